@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import inspect
 import math
 import numbers
 import types
@@ -18,6 +19,12 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 def names(settings: Any) -> list[str]:
     """The settings that a dataclass, or an instance of one, accepts."""
     return [field.name for field in dataclasses.fields(settings) if field.init]
+
+
+def required(kind: type) -> list[str]:
+    """The settings of a dataclass that have no default."""
+    parameters = inspect.signature(kind).parameters.values()
+    return [p.name for p in parameters if p.default is p.empty and p.name in names(kind)]
 
 
 def override(settings: Settings, changes: Mapping[str, Any]) -> Settings:

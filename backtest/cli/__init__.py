@@ -5,6 +5,7 @@ Command modules import the library inside their functions, so that `--help` answ
 
 import importlib
 import sys
+import traceback
 
 import typer
 
@@ -33,6 +34,9 @@ def build_app() -> typer.Typer:
         version: bool = typer.Option(
             False, "--version", callback=_show_version, is_eager=True, help="Show the version."
         ),
+        debug: bool = typer.Option(
+            False, "--debug", help="Show an error's traceback. It may also follow the command."
+        ),
     ) -> None:
         """Find out which hedge removes risk, and what it costs."""
 
@@ -43,8 +47,13 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A fault in the user's input gives one message and exit status 2."""
+    given = sys.argv[1:] if arguments is None else arguments
+    # Taken out here, so that every command accepts it in any place.
+    rest = [argument for argument in given if argument != "--debug"]
     try:
-        build_app()(args=arguments, prog_name="backtest")
+        build_app()(args=rest, prog_name="backtest")
     except InputError as error:
+        if "--debug" in given:
+            traceback.print_exc()
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from backtest import settings
 from backtest.engine.strategy import Strategy
-from backtest.errors import InputError, unknown_name
+from backtest.errors import InputError, unknown_name, user_error
 
 StrategyLike = str | Path | Strategy | type[Strategy]
 USER_FOLDER = Path("strategies")
@@ -77,9 +77,16 @@ def label(strategy: Strategy) -> str:
 
 def _create(kind: type[Strategy], changes: dict[str, str]) -> Strategy:
     try:
-        return kind(**settings.typed(kind, changes))
-    except TypeError as error:
-        raise InputError(f"Cannot set up {kind.name}: {error}. Add :SETTING=VALUE.") from error
+        values = settings.typed(kind, changes)
+        if lacking := [name for name in settings.required(kind) if name not in values]:
+            raise InputError(
+                f"Cannot set up {kind.name}: {lacking[0]} has no default. Add :{lacking[0]}=VALUE."
+            )
+        return kind(**values)
+    except InputError:
+        raise
+    except Exception as error:
+        raise user_error(f"Setting up {kind.name} failed", error) from error
 
 
 def _pick(name: str, classes: Iterable[type[Strategy]]) -> type[Strategy]:
@@ -106,7 +113,7 @@ def _classes_in(path: Path) -> list[type[Strategy]]:
             exec(compile(source, str(path), "exec"), vars(module))
         except Exception as error:
             del sys.modules[name]
-            raise InputError(f"Cannot load {path}: {type(error).__name__}: {error}") from error
+            raise user_error(f"Loading {path} failed", error) from error
     return [
         value
         for value in vars(sys.modules[name]).values()
