@@ -44,6 +44,10 @@ class Leg:
     """The mark, accrued interest included. NaN where there is none yet."""
     tradable: Flags
     """There is a price to deal on. Other days, an order waits."""
+    quoted: Flags | None = None
+    """The price is a real quote, not a repeat, so a span of risk may end here. None: `tradable`."""
+    delivered: Floats | None = None
+    """Units received, at no cost, for each unit of the position that ends on that date."""
     income: Floats | None = None
     split: Floats | None = None
     cost_per_bp: Floats | None = None
@@ -88,9 +92,9 @@ class Book:
     """A row for each: position, currency, marking (`market` or `model-marked...`), quantity (signed
     units of the `POSITION` leg) and capital (initial NAV). Further columns describe it."""
     live: Flags
-    """Held and reported. P&L of a day that is not goes to the next that is."""
+    """Held, and one of the position's own dates. P&L of other days goes to the next that is."""
     closing: Flags
-    """A live day on which every hedge is unwound at its mark, whatever the lag."""
+    """A live day on which every hedge that has a price is unwound, whatever the lag."""
     fresh: Flags
     price: Floats
     """Per 100 of face or notional."""

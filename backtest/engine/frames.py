@@ -98,7 +98,7 @@ def trades_frame(ledger: Ledger, strategy: str, kept: Flags) -> pd.DataFrame:
             continue
         labels = [f"{name}:{label}" for label in account.leg.labels] or [name]
         rows, k = np.nonzero(account.record[:, :, 1:3].any(axis=2) & kept[position, None])
-        _, traded, rolled, cost = account.record[rows, k].T
+        _, traded, rolled, cost = account.record[rows, k, :4].T
         columns = {
             "instrument": pd.Index(labels).take(k),
             "quantity": traded,

@@ -19,13 +19,14 @@ def _columns(values: NDArray[Any] | None, dtype: type = float) -> NDArray[Any]:
 
 
 class Account:
-    """The holdings of one leg. `record` is live days by labels by (held, traded, rolled, cost)."""
+    """The holdings of one leg. `record` is live days by labels by (held, traded, rolled, cost,
+    delivered)."""
 
     def __init__(self, leg: Leg, costs: Costs, days: int):
         self.leg = leg
         self.value = _columns(leg.value)
         self.held = np.zeros(self.value.shape[1])
-        self.record = np.zeros((days, len(leg.labels) or 1, 4))
+        self.record = np.zeros((days, len(leg.labels) or 1, 5))
         self.carry_terms = (
             postings.PARTS.index(leg.part),
             self.value,
@@ -38,6 +39,8 @@ class Account:
         self.trade_terms = (
             self.value,
             _columns(leg.tradable & np.isfinite(leg.value), bool),
+            _columns(leg.quoted, bool),
+            _columns(leg.delivered),
             _columns(leg.rolled, bool),
             _columns(leg.cost_per_bp if costs.bid_ask else None),
             _columns(leg.half_spread_bp),
@@ -56,10 +59,13 @@ class Ledger:
         self.accounts = {POSITION: Account(book.legs[POSITION], costs, 0)}
         self.waiting = np.zeros(count, np.int64)
         """For each position, the days that an order could not be filled for want of a price."""
+        self.fresh = book.fresh[book.cells]
+        """For each live day: the position and every hedge held were really quoted."""
         self._daily = np.zeros((days, len(postings.COLUMNS)))
         self._cash = np.zeros(count)
         self._today = np.zeros((count, len(postings.COLUMNS)))
-        self._years = np.diff(book.dates, prepend=book.dates[:1]).astype(float) / 365
+        self._days = book.dates.astype(np.int64)
+        self._last = np.full(count, -1)
         self._rate, self._closing = _columns(book.cash_rate), _columns(book.closing, bool)
         first = book.live.argmax(axis=0)
         self._opening = {int(t): np.flatnonzero(first == t) for t in np.unique(first)}
@@ -79,11 +85,17 @@ class Ledger:
 
     def open_day(self, t: int) -> None:
         """Interest, corporate actions, defaults, cash flows and marks; then new positions."""
-        cash, today, years = self._cash, self._today, self._years[t]
+        cash, today = self._cash, self._today
+        # Interest and borrow run between a position's own dates, whatever others the book has.
+        live, last = self.book.live[t], self._last.copy()
+        years = np.where(live & (last >= 0), self._days[t] - self._days[last], 0) / 365
+        self._last[live] = t
         if t:
             if self.costs.financing:
                 spread = self.costs.funding_spread_bp / 1e4
-                postings.pay_interest(self._rate[t - 1], spread, years, cash, today)
+                postings.pay_interest(
+                    self._rate[last, np.arange(len(last))], spread, years, cash, today
+                )
             for account in self.accounts.values():
                 postings.carry(t, years, *account.carry_terms, cash, today)
         if t in self._opening:
@@ -96,8 +108,8 @@ class Ledger:
         if name not in self.accounts:
             self.accounts[name] = Account(self.book.legs[name], self.costs, len(self._daily))
         account = self.accounts[name]
-        books = self._cash, self._today, self.book.row, account.record, self.waiting
-        postings.fill(t, orders, self._closing, *account.trade_terms, *books)
+        books = self._cash, self._today, self.book.row, account.record, self.waiting, self.fresh
+        postings.fill(t, orders, self._closing, self._quantity, *account.trade_terms, *books)
 
     def close_day(self, t: int) -> None:
         position = self.accounts[POSITION]

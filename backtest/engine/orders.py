@@ -14,12 +14,12 @@ _ABSENT = np.zeros(0)
 
 
 class Orders:
-    """The holdings ordered for one leg on each of the last `lag + 1` dates, in a ring."""
+    """The holdings ordered for one leg on each position's last `lag + 1` dates, oldest first."""
 
     def __init__(self, book: Book, name: str, rule: Rebalance, costs: Costs, lag: int):
         self._name, self._leg, self._band = name, book.legs[name], rule.band
         self._shape = self._leg.value.shape[1:]
-        self._open, self._due = book.live & ~book.closing, rule.due(book)
+        self._live, self._closing, self._due = book.live, book.closing, rule.due(book)
         self._width = rule.no_trade_width(book, name, costs)
         self._ring = np.zeros((lag + 1, self._leg.value[0].size))
         self._started = np.zeros(self._ring.shape[1], bool)
@@ -40,17 +40,17 @@ class Orders:
             _ABSENT if values is None else values[t].ravel()
             for values in (self._leg.split, self._leg.full_size, self._width)
         )
-        rule = self._open[t], self._due[t], self._band, size, width
-        _decide(t, self._target.ravel(), split, *rule, self._ring, self._started, self.missing)
-        return self._ring[(t + 1) % len(self._ring)]
+        rule = self._live[t], self._closing[t], self._due[t], self._band, size, width
+        _decide(self._target.ravel(), split, *rule, self._ring, self._started, self.missing)
+        return self._ring[0]
 
 
 @kernel()
 def _decide(
-    t: int,
     target: Floats,
     split: Floats,
-    is_open: Flags,
+    live: Flags,
+    closing: Flags,
     due: Flags,
     band: float,
     full_size: Floats,
@@ -59,18 +59,18 @@ def _decide(
     started: Flags,
     missing: Ints,
 ) -> None:
-    width = target.size // is_open.size
-    now, before = t % len(ring), (t - 1) % len(ring)
-    for n in range(is_open.size):
+    width = target.size // live.size
+    for n in range(live.size):
+        if not live[n]:
+            continue
         for m in range(n * width, (n + 1) * width):
-            if not is_open[n]:
-                if started[m]:
-                    ring[:, m] = 0.0
-                    started[m] = False
+            if closing[n]:
+                ring[:, m] = 0.0
+                started[m] = False
                 continue
             if split.size and split[m] != 1.0:
                 ring[:, m] *= split[m]
-            order, wanted = ring[before, m], target[m]
+            order, wanted = ring[-1, m], target[m]
             if not np.isfinite(wanted):
                 missing[n] += 1
             elif not started[m]:
@@ -80,4 +80,6 @@ def _decide(
             ):
                 slack = edge[m] if edge.size and np.isfinite(edge[m]) else 0.0
                 order = min(max(order, wanted - slack), wanted + slack)
-            ring[now, m] = order
+            for age in range(len(ring) - 1):
+                ring[age, m] = ring[age + 1, m]
+            ring[-1, m] = order

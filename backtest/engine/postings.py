@@ -23,10 +23,10 @@ def _quoted(values: Floats, t: int, m: int, default: float) -> float:
 
 
 @kernel()
-def pay_interest(rate: Floats, spread: float, years: float, cash: Floats, today: Floats) -> None:
+def pay_interest(rate: Floats, spread: float, years: Floats, cash: Floats, today: Floats) -> None:
     for n in range(cash.size):
-        if cash[n] != 0.0:
-            interest = cash[n] * (rate[n] + (spread if cash[n] < 0.0 else 0.0)) * years
+        if cash[n] != 0.0 and years[n] > 0.0:
+            interest = cash[n] * (rate[n] + (spread if cash[n] < 0.0 else 0.0)) * years[n]
             cash[n] += interest
             today[n, _FINANCING] += interest
 
@@ -34,7 +34,7 @@ def pay_interest(rate: Floats, spread: float, years: float, cash: Floats, today:
 @kernel()
 def carry(
     t: int,
-    years: float,
+    years: Floats,
     part: int,
     value: Floats,
     income: Floats,
@@ -58,7 +58,7 @@ def carry(
             after = held[m] * value[t, m] if held[m] != 0.0 else 0.0
             fee = 0.0
             if units < 0.0:
-                fee = abs(before) * _quoted(borrow_rate, t - 1, m, default_borrow) * years
+                fee = abs(before) * _quoted(borrow_rate, t - 1, m, default_borrow) * years[n]
             cash[n] += received - fee
             today[n, part] += after - before + received
             today[n, _BORROW] -= fee
@@ -69,8 +69,11 @@ def fill(
     t: int,
     orders: Floats,
     closing: Flags,
+    quantity: Floats,
     value: Floats,
     tradable: Flags,
+    quoted: Flags,
+    delivered: Floats,
     rolled: Flags,
     cost_per_bp: Floats,
     half_spread_bp: Floats,
@@ -82,6 +85,7 @@ def fill(
     row: Ints,
     record: Floats,
     waiting: Ints,
+    fresh: Flags,
 ) -> None:
     """Trade to `orders` at today's marks, and record (held, traded, rolled, cost) in each row."""
     width = held.size // cash.size
@@ -90,8 +94,16 @@ def fill(
             continue
         for k in range(width):
             m = n * width + k
+            real = tradable[t, m] and (quoted.shape[0] == 0 or quoted[t, m])
+            if held[m] != 0.0 and not real:
+                fresh[row[t, n]] = False
+            received = quantity[n] * _quoted(delivered, t, m, 0.0)
+            if received != 0.0:
+                # The position's payoff has been booked as cash, and this much of it is shares.
+                held[m] += received
+                cash[n] -= received * value[t, m]
             wanted = 0.0 if closing[t, n] else orders[m]
-            if wanted != held[m] and not (closing[t, n] or tradable[t, m]):
+            if wanted != held[m] and not tradable[t, m]:
                 # An instrument that has ended has no mark, and nothing waits for it.
                 waiting[n] += not np.isnan(value[t, m])
                 wanted = held[m]
@@ -114,6 +126,7 @@ def fill(
             record[row[t, n], k, 1] = units
             record[row[t, n], k, 2] = renewed
             record[row[t, n], k, 3] = cost
+            record[row[t, n], k, 4] = received
 
 
 @kernel()

@@ -10,6 +10,7 @@ from backtest.arrays import Flags, Floats
 from backtest.engine.book import Book
 from backtest.engine.costs import Costs
 from backtest.errors import InputError
+from backtest.models.running import last_row, previous
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +42,8 @@ class Rebalance:
             "monthly": book.dates.astype("datetime64[M]").astype(int),
             "never": np.zeros(len(book.dates)),
         }[self.every]
-        return np.repeat((np.diff(period, prepend=period[0]) != 0)[:, None], len(book.names), 1)
+        before = previous(np.maximum(last_row(book.live), 0), 0)
+        return period[:, None] != period[before]
 
     def no_trade_width(self, book: Book, name: str, costs: Costs) -> Floats | None:
         """The Whalley-Wilmott half-width of a leg in units, or None if it has no such band."""

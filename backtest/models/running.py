@@ -24,6 +24,18 @@ def previous(values: NDArray[Any], first: Any = np.nan) -> NDArray[Any]:
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
+def repeats(values: Floats) -> Ints:
+    """How many times running the latest number has merely repeated the one before it.
+
+    NaN is passed over. A series that has never moved is taken as stated, and gives 0.
+    """
+    seen = ~np.isnan(values)
+    before = previous(carry_forward(values))
+    moved = seen & ~np.isnan(before) & (values != before)
+    count, since = np.cumsum(seen, axis=0), last_row(moved)
+    return np.where(since < 0, 0, count - np.take_along_axis(count, np.maximum(since, 0), axis=0))
+
+
 def trailing_mean(
     values: Floats, half_life: float, prior: float = 0.0, prior_weight: float = 0.0
 ) -> Floats:
