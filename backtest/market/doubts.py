@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Flags, Floats
+from backtest.market.clauses import against_terms, is_straight
 from backtest.market.findings import Finding, Rows, shown_value
 from backtest.market.history import History, history_findings
 from backtest.market.reading.vocabulary import plain
@@ -21,6 +22,7 @@ BELOW_PARITY = 0.8
 SPLIT_TOLERANCE = 0.03
 _PER_100 = (5, 500, "Give it per 100 face.")
 _DECIMAL = "Give a decimal, 0.05 for 5%; `backtest import --unit` converts."
+_MULTIPLE = (0.3, 3, "Give a multiple of the conversion price, 1.3 for 130%.")
 _USUAL = {
     "spread_bp": (4, 30_000, "Give basis points, 120 for 1.2%; `backtest import --unit` converts."),
     "half_spread_bp": (0.02, 2_000, "Give basis points, 5 for 0.05%."),
@@ -30,9 +32,10 @@ _USUAL = {
     "dividend_yield": (0.0005, 0.25, _DECIMAL),
     "borrow_rate": (0.0002, 0.75, _DECIMAL),
     "recovery": (0.01, 1, _DECIMAL),
-    "call_trigger": (0.5, 3, "Give a multiple of the conversion price, 1.3 for 130%."),
+    "coupon_bp": (10, 2_000, "Give basis points, 500 for 5%."),
+    **dict.fromkeys(("call_trigger", "put_trigger", "reset_trigger", "trigger"), _MULTIPLE),
     **dict.fromkeys(
-        ("clean_price", "dirty_price", "redemption", "call_price", "put_price"), _PER_100
+        ("clean_price", "dirty_price", "redemption", "call_price", "put_price", "price"), _PER_100
     ),
 }
 
@@ -48,6 +51,7 @@ def doubts(tables: Mapping[str, Rows]) -> list[Finding]:
         findings += _steps(tables["bonds"])
         if "stocks" in series:
             findings += _parity(tables["bonds"], series["stocks"], series.get("bond_prices"))
+        findings += against_terms(tables)
     findings += _unmatched(series)
     findings += (finding for history in series.values() for finding in lookalikes(history))
     if "bonds" in tables and "bond_prices" in series:
@@ -60,7 +64,9 @@ def odd_units(history: History) -> Iterator[Finding]:
     rows = history.rows
     names = pd.factorize(history.names)[0][history.series]
     for column, (low, high, remedy) in _USUAL.items():
-        if column not in rows.frame or rows.table.name == "defaults":
+        if not rows.table.column(column):
+            continue
+        if column not in rows.frame or rows.table.name in ("defaults", "fx"):
             continue
         size = rows.frame[column].abs().where(lambda values: values > 0)
         # A short tenor may be tiny, so the tenors of a name are judged together.
@@ -174,15 +180,20 @@ def _parity(bonds: Rows, stocks: History, prices: History | None) -> Iterator[Fi
 
 def _unmatched(series: Mapping[str, History]) -> Iterator[Finding]:
     def names(table: str, column: str) -> set[str]:
-        if table not in series:
+        if table not in series or column not in series[table].rows.frame:
             return set()
-        return set(series[table].rows.frame[column].iloc[series[table].starts])
+        return set(series[table].rows.frame[column].iloc[series[table].starts].dropna())
 
     stocks, cds = names("stocks", "ticker"), names("cds", "ticker")
-    issuers = stocks | names("bonds", "ticker")
+    issuers = stocks | names("bonds", "ticker") | names("bonds", "credit_ticker")
+    stockless = set()
+    if "bonds" in series:
+        bonds = series["bonds"].rows.frame
+        stockless = names("bonds", "ticker") - set(bonds["ticker"][~is_straight(bonds)])
+    of_bonds = ("bond_prices", "schedules", "make_whole", "bond_events")
     for table, column, known, home in (
-        ("bonds", "ticker", stocks, "stocks"),
-        ("bond_prices", "bond", names("bonds", "bond"), "bonds"),
+        ("bonds", "ticker", stocks | stockless, "stocks"),
+        *((table, "bond", names("bonds", "bond"), "bonds") for table in of_bonds),
         ("defaults", "ticker", issuers | cds, "stocks, bonds or cds"),
         ("cds", "ticker", issuers, "stocks or bonds"),
     ):
@@ -202,7 +213,7 @@ def _unmatched(series: Mapping[str, History]) -> Iterator[Finding]:
 
 def lookalikes(history: History) -> Iterator[Finding]:
     table, spellings = history.rows.table, defaultdict(list)
-    for name in history.names.unique():
+    for name in history.names.unique() if table.name != "fx" else ():
         spellings[plain(name)].append(name)
     twins = {name: first for first, *others in spellings.values() for name in others}
     problem = f"Names in {table.name} differ only in case or punctuation, and count as two."

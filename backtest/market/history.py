@@ -8,7 +8,6 @@ import pandas as pd
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.market.findings import Finding, Rows, Severity, shown_value
-from backtest.market.reading.vocabulary import MAIN
 
 UNIT_JUMP = 30
 STALE_QUOTES = 10
@@ -33,18 +32,16 @@ class History:
         self.series: Ints = first.cumsum() - 1
         named = frame[keys[0]].iloc[self.starts].fillna("") if keys[0] != "tenor" else None
         self.names = pd.Index([""] * len(self.starts) if named is None else named, dtype=object)
-        dates = frame["date" if "date" in frame else "maturity"].to_numpy()
+        dated = {"bonds": "maturity", "schedules": "start"}.get(rows.table.name, "date")
+        dates = frame[dated].to_numpy()
         self.days: Ints = dates.astype("datetime64[D]").view(np.int64)
 
     def quotes(self) -> tuple[str, Floats]:
-        """The table's main column. A bond's clean price, or else its dirty one."""
-        frame, column = self.rows.frame, MAIN[self.rows.table.name]
-        if column not in frame:
-            column = "dirty_price"
-        both = column == "clean_price" and "dirty_price" in frame
-        return column, (
-            frame[column].fillna(frame["dirty_price"]) if both else frame[column]
-        ).values
+        """The first of the table's quote columns that has values, with the next in its gaps."""
+        frame = self.rows.frame
+        names = [name for name in self.rows.table.quotes if name in frame]
+        column = next((name for name in names if frame[name].notna().any()), names[0])
+        return column, frame[column].fillna(frame[names[-1]]).to_numpy()
 
     def steps(self, column: str | Floats) -> tuple[Ints, Ints]:
         """The rows that have a value and one before it in their series; and those earlier rows."""
@@ -104,6 +101,7 @@ class History:
 
 def history_findings(tables: Mapping[str, History]) -> list[Finding]:
     quoted = [tables[name] for name in ("stocks", "bond_prices", "cds", "rates") if name in tables]
+    quoted += [tables["fx"]] if "fx" in tables else []
     return [
         *(finding for history in quoted for finding in _unit_jumps(history)),
         *(finding for history in quoted for finding in _weekends(history)),
@@ -143,7 +141,7 @@ def _weekends(history: History) -> list[Finding]:
 
 def _stale_runs(history: History) -> list[Finding]:
     table = history.rows.table.name
-    if table == "rates":
+    if table in ("rates", "fx"):
         return []
     column, values = history.quotes()
     now, before = history.steps(values)
@@ -152,7 +150,7 @@ def _stale_runs(history: History) -> list[Finding]:
     run = np.cumsum(before != np.roll(now, 1))
     stale = now[np.bincount(run)[run] >= STALE_QUOTES - 1]
     problem = f"A {column} in {table} is the same for {STALE_QUOTES} or more quotes in a row."
-    remedy = "If the vendor carried it forward, remove the repeats so that its age is known."
+    remedy = "A price that merely repeats the one before is not counted as a quote."
     return history.rows.flag("warning", "stale", history.mask(stale), column, problem, remedy)
 
 
@@ -186,16 +184,21 @@ def _early_ends(history: History, tables: Mapping[str, History]) -> list[Finding
         early &= short > 3 * _usual_step(history, now, before)[history.series[last]]
     problem = f"A series in {table} ends over {EARLY_DAYS} days before the market does."
     remedy = "Add the later quotes, if there are any."
-    remedy += " A default or a call would explain it." * (table != "rates")
+    if table not in ("rates", "fx"):
+        remedy += " A default or a call would explain it."
     where = history.mask(last[early])
     return history.rows.flag("warning", "ends_early", where, "date", problem, remedy, unit="series")
 
 
 def _last_needed(history: History, tables: Mapping[str, History]) -> pd.Series:
-    """For each series, the day of its default or of the last maturity that depends on it."""
+    """For each series, the day of its default, or the last end of a bond that depends on it."""
     ends = pd.DataFrame({"ticker": history.names}, history.names)
     if "bonds" in tables:
         bonds = tables["bonds"].rows.frame.assign(day=tables["bonds"].days)
+        if "bond_events" in tables:
+            events = tables["bond_events"]
+            known = pd.Series(events.days).groupby(events.names[events.series]).max()
+            bonds["day"] = np.fmin(bonds["day"], known.reindex(bonds["bond"]).to_numpy())
         if history.rows.table.name == "bond_prices":
             ends = bonds.set_index("bond").reindex(history.names)[["ticker", "day"]]
         else:

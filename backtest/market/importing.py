@@ -22,6 +22,7 @@ from backtest.market.reading.numbers import MARKS, PER_ONE
 from backtest.market.reading.table import read_table
 from backtest.market.reading.vocabulary import MAIN, NAME, fields, tenor_word
 from backtest.market.schema import TABLES, Table
+from backtest.market.stored import write_table
 from backtest.market.validate import PRICES, differ, validate
 from backtest.output import check_writable, staged_folder, written_by_us
 
@@ -177,7 +178,7 @@ def _store(
             new = joined(load_table(name, [path])[0], new)
     if added or filled:
         with staged_folder(folder, "market", keep=True) as stage:
-            new.frame.to_parquet(stage / path.name, index=False)
+            write_table(new.frame, stage / path.name)
     return path, added, filled
 
 

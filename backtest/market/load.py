@@ -14,6 +14,7 @@ from backtest.market.reading.hints import Hints, Log, listed
 from backtest.market.reading.table import read_table
 from backtest.market.reading.vocabulary import plain
 from backtest.market.schema import TABLES
+from backtest.market.stored import is_early, validate_own
 from backtest.market.validate import validate
 
 SUFFIXES = (".parquet", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
@@ -93,7 +94,7 @@ def load_table(name: str, paths: list[Path]) -> tuple[Rows, list[Finding]]:
             block = read_table(path, TABLES[name], Hints(in_folder=True), log)
             frame, origin = block.frame, block.origin
             findings += (replace(found, table=name) for found in _reading_findings(path, log))
-        rows, found = validate(frame, TABLES[name], origin)
+        rows, found = validate_own(frame, TABLES[name], origin, early=is_early(path))
         parts.append(rows)
         findings += found
     return (joined(*parts) if parts[1:] else parts[0]), findings

@@ -10,7 +10,7 @@ from backtest.errors import InputError, unknown_name
 from backtest.market.doubts import doubts
 from backtest.market.findings import Finding, Rows, worst_first
 from backtest.market.schema import TABLES
-from backtest.market.validate import validate
+from backtest.market.stored import validate_own, write_table
 from backtest.notes import Note
 from backtest.output import staged_folder, write_json
 
@@ -33,7 +33,7 @@ class Market:
         for table, raw in tables.items():
             if table not in TABLES:
                 raise unknown_name("table", table, TABLES)
-            checked[table], found = validate(raw, TABLES[table])
+            checked[table], found = validate_own(raw, TABLES[table])
             findings += found
         self._adopt(checked, findings)
 
@@ -80,6 +80,10 @@ class Market:
         cut = Market(name=self.name, simulated=self.simulated)
         cut.findings, cut.notes = list(self.findings), list(self.notes)
         cut._tables = {name: known_on(frame, date) for name, frame in self._tables.items()}
+        unissued = set(self["bonds"]["bond"]) - set(cut["bonds"]["bond"])
+        for name in cut._tables.keys() & {"schedules", "make_whole"}:
+            terms = cut._tables[name]
+            cut._tables[name] = terms[~terms["bond"].isin(unissued)].reset_index(drop=True)
         return cut
 
     def fingerprint(self) -> str:
@@ -95,14 +99,18 @@ class Market:
         """Write a market folder of Parquet files."""
         with staged_folder(folder, "market") as stage:
             for name, frame in self._tables.items():
-                frame.to_parquet(stage / f"{name}.parquet", index=False)
+                write_table(frame, stage / f"{name}.parquet")
             about = {"format_version": FORMAT_VERSION, "simulated": self.simulated}
             write_json(about, stage / ABOUT)
 
 
 def known_on(frame: pd.DataFrame, date: datetime.date | str) -> pd.DataFrame:
-    """A copy of the rows dated up to `date`; of bonds, those issued by then."""
+    """A copy of the rows dated up to `date`; of bonds, those issued by then.
+
+    The dates of `make_whole` and `schedules` are terms, known from the start.
+    """
     column = next((name for name in ("date", "issue_date") if name in frame), None)
-    if column is None:
+    terms = (set(TABLES[name].keys) <= set(frame) for name in ("make_whole", "schedules"))
+    if column is None or any(terms):
         return frame.copy()
     return frame[~(frame[column] > pd.Timestamp(date))].reset_index(drop=True).copy()

@@ -121,7 +121,6 @@ def term_findings(rows: Rows) -> Iterator[Finding]:
         ("error", "call_start", "call_price"),
         ("error", "put_date", "put_price"),
         ("warning", "call_trigger", "call_price"),
-        ("warning", "put_price", "put_date"),
     )
     for severity, name, needed in needs:
         alone = has(name) & (term(name) != 0) & ~has(needed)

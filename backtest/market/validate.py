@@ -12,12 +12,13 @@ import pandas as pd
 from backtest.arrays import Flags, Ints
 from backtest.errors import InputError
 from backtest.market import limits
+from backtest.market.clauses import clause_findings, is_straight
 from backtest.market.findings import Finding, Origin, Rows, refuse_errors, shown_value
 from backtest.market.reading.cells import CellError, read_flags, read_text, tidy
 from backtest.market.reading.dates import read_dates
 from backtest.market.reading.hints import listed
-from backtest.market.reading.values import column_numbers, in_our_unit
-from backtest.market.reading.vocabulary import MAIN, meaning, plain
+from backtest.market.reading.values import column_numbers, in_our_unit, read_choices
+from backtest.market.reading.vocabulary import meaning, plain
 from backtest.market.schema import Column, Table
 from backtest.market.terms import term_findings
 
@@ -39,12 +40,15 @@ def validate(
     typed = {name: _typed(frame[name], table, origin, findings) for name in frame}
     refuse_errors(findings)
     rows = _without_empty(Rows(table, pd.DataFrame(typed, copy=False), origin), findings)
+    if table.name == "bonds":
+        rows = _without_conversion(rows)
     findings += _impossible(rows)
     refuse_errors(findings)
     rows = _one_row_a_key(rows, findings)
     columns = {name: _plain_text(values) for name, values in rows.frame.items()}
     rows = Rows(table, pd.DataFrame(columns, copy=False), rows.origin)
     findings += term_findings(rows) if table.name == "bonds" else _without_value(rows)
+    findings += clause_findings(rows)
     refuse_errors(findings)
     return rows, [replace(finding, table=table.name) for finding in findings]
 
@@ -63,6 +67,10 @@ def _named(raw: pd.DataFrame, table: Table, source: str) -> pd.DataFrame:
         name = ours.get(plain(tidy(label)), "date" if dated else "")
         if table.column(name) and name not in columns:
             columns[name] = values.array
+    spared = ["spread_bp"] if table.name == "cds" and "price" in columns else []
+    if table.name == "bonds" and is_straight(pd.DataFrame(columns)).any():
+        spared = ["ticker", "conversion_ratio"]
+    columns |= {name: np.full(len(raw), np.nan) for name in spared if name not in columns}
     lacking = [c.name for c in table.columns if c.required and c.name not in columns]
     if table.name == "bond_prices" and not columns.keys() & PRICES:
         lacking.append("clean_price' or 'dirty_price")
@@ -95,7 +103,11 @@ def _unknown_columns(frame: pd.DataFrame, table: Table, source: str) -> Iterator
 def _typed(values: pd.Series, table: Table, origin: Origin, findings: list[Finding]) -> Any:
     column = table.column(values.name) or _extra(values)
     try:
-        if column.name in ("currency", "stock_currency"):
+        if column.name == "rating" and values.dtype.kind in "fiu":  # a score, not letters
+            return values.to_numpy(float, na_value=np.nan)
+        if column.choices:
+            return read_choices(values, column)
+        if column.kind == "text" and column.name in ("currency", "stock_currency", "base"):
             return read_text(pd.Series(read_text(values, names=False)).map(_currency), names=False)
         if column.kind == "text":
             return read_text(values, names=column.required)
@@ -141,16 +153,35 @@ def _without_empty(rows: Rows, findings: list[Finding]) -> Rows:
     return _take(rows, np.flatnonzero(~empty))
 
 
+def _without_conversion(rows: Rows) -> Rows:
+    """A straight bond has no ratio, though vendors write 0. With no ticker, it names its issuer."""
+    frame = rows.frame
+    straight = is_straight(frame)
+    if not straight.any():
+        return rows
+    ticker = frame["ticker"].astype(object)
+    for name in (name for name in ("credit_ticker", "bond") if name in frame):
+        ticker = ticker.mask(straight & ticker.isna(), frame[name].astype(object))
+    ratio = frame["conversion_ratio"].mask(straight & (frame["conversion_ratio"] == 0))
+    frame = frame.assign(ticker=read_text(ticker, names=True), conversion_ratio=ratio)
+    return replace(rows, frame=frame)
+
+
 def _impossible(rows: Rows) -> Iterator[Finding]:
     table = rows.table
     for column in (column for column in table.columns if column.name in rows.frame):
         name, values = column.name, rows.frame[column.name]
-        if column.required and (name != MAIN.get(table.name) or table.name == "defaults"):
+        if column.required and name not in table.quotes:
+            empty = values.isna()
+            if name == "conversion_ratio":
+                empty &= ~is_straight(rows.frame)
             problem = f"A row of {table.name} has no {name}."
             remedy = "Fill it in, or remove the row."
-            yield from rows.flag("error", "missing", values.isna(), name, problem, remedy)
+            yield from rows.flag("error", "missing", empty, name, problem, remedy)
         if column.kind == "number":
             outside = (values < column.low) | (values > column.high) | np.isinf(values)
+            if column.whole:
+                outside |= values % 1 > 0
             problem = f"{table.name} holds an impossible {name}."
             yield from rows.flag("error", "impossible", outside, name, problem, _possible(column))
 
@@ -162,7 +193,8 @@ def _possible(column: Column) -> str:
     )
     unit = ", as a decimal (0.05 for 5%)" if column.unit == "decimal" else ""
     empty = "" if column.required else ", or leave the cell empty"
-    return f"Give a number {' and '.join(limits) or 'that is finite'}{unit}{empty}."
+    number = "whole number" if column.whole else "number"
+    return f"Give a {number} {' and '.join(limits) or 'that is finite'}{unit}{empty}."
 
 
 def _one_row_a_key(rows: Rows, findings: list[Finding]) -> Rows:
@@ -236,9 +268,8 @@ def _plain_text(values: pd.Series) -> Any:
 
 
 def _without_value(rows: Rows) -> list[Finding]:
-    table = rows.table.name
-    names = (
-        [name for name in PRICES if name in rows.frame] if table == "bond_prices" else [MAIN[table]]
-    )
+    table, names = rows.table.name, [name for name in rows.table.quotes if name in rows.frame]
+    if not names:
+        return []
     problem = f"Rows of {table} have no {' or '.join(names)}. The one before stays in force."
     return rows.flag("info", "no_value", rows.frame[names].isna().all(axis=1), names[0], problem)

@@ -38,7 +38,7 @@ _BY_SIZE = {
 def flagged_unit(field: str, table: str, present: set[str], hints: Hints) -> str | None:
     """The unit that the user gave for a field. A bare --unit is for the table's main quantity."""
     bare = hints.units.get("")
-    targets = _TARGETS[table]
+    targets = _TARGETS.get(table, ())
     if table == "bond_prices" and "volatility" in present:
         targets = ("spread_bp",) if bare == "bp" else ("volatility",)
     return hints.units.get(field, bare if field in targets else None)

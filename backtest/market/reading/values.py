@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Floats
-from backtest.market.reading.cells import CellError, shown
+from backtest.market.reading.cells import CellError, read_text, shown, tidy
 from backtest.market.reading.numbers import Numbers, read_numbers, rescale, usually_point
 from backtest.market.reading.vocabulary import tenor_word
 from backtest.market.schema import Column
@@ -39,6 +39,18 @@ def column_numbers(
             problem = "has no % or bp, as other cells do" if column.unit else "is not an amount"
             raise CellError(row, f"{shown(values.iloc[row])} {problem}. Correct it.")
     return numbers
+
+
+def read_choices(values: pd.Series, column: Column) -> pd.Categorical:
+    """One of the column's few words, in any case."""
+    words = pd.Series(read_text(values, names=False)).astype(object).map(lambda c: tidy(c).lower())
+    words = words.mask(words.isin(["no", "false"]), "")
+    unknown = ~words.isin([*column.choices, ""]).to_numpy()
+    if unknown.any():
+        row = int(unknown.argmax())
+        problem = f"{shown(values.iloc[row])} is not a {column.name} that we know."
+        raise CellError(row, f"{problem} Write {' or '.join(column.choices)}.")
+    return read_text(words, names=False)
 
 
 def in_our_unit(numbers: Numbers, column: Column, per_one: int | None = None) -> Floats:

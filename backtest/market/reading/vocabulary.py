@@ -71,6 +71,10 @@ MAIN = {
     "rates": "rate",
     "defaults": "recovery",
     "correlations": "correlation",
+    "schedules": "price",
+    "make_whole": "extra_shares",
+    "bond_events": "price",
+    "fx": "rate",
 }
 """What the numbers of a wide file are."""
 NAME = {
@@ -80,6 +84,9 @@ NAME = {
     "cds": "ticker",
     "defaults": "ticker",
     "correlations": "basket",
+    "schedules": "bond",
+    "make_whole": "bond",
+    "bond_events": "bond",
 }
 _OTHER_FIELDS = re.compile(
     r"(px|yld|adj|unnamed).+|.*(open|high|low|bid|ask|offer|volume|return|change|adjusted|复权).*"
@@ -180,7 +187,9 @@ def _meanings(table: str) -> dict[str, tuple[str, int]]:
     for name in fields(table):
         for rank, key in enumerate(keys(_BY_TABLE.get((table, name), _WORDS.get(name, ""))), 2):
             found.setdefault(key, (name, rank))
-    return found | {plain(name): (name, 1) for name in fields(table)}
+    # Among CDS quotes, "price" is more often a spread.
+    own = [name for name in fields(table) if (table, name) != ("cds", "price")]
+    return found | {plain(name): (name, 1) for name in own}
 
 
 def meaning(text: str, table: str) -> tuple[str, int] | None:
