@@ -12,14 +12,17 @@ FREQUENCIES = (0, 1, 2, 4, 12)
 MAX_COUPON = 0.5
 
 _SPELLINGS = {
-    "30/360": "30/360, 30/360 US, US 30/360, 30U/360, 30A/360, 30/360 NASD, 30/360 SIA, 360/360, "
-    "30/360 ISDA, ISDA 30/360, ISDA SWAPS:30/360, Bond Basis, 30/360 Bond Basis, Thirty360",
+    "30/360": "30/360, 30A/360, 30/360 NASD, 360/360, 30/360 ISDA, ISDA 30/360, "
+    "ISDA SWAPS:30/360, Bond Basis, 30/360 Bond Basis, Thirty360",
+    "30/360 US": "30/360 US, US 30/360, 30U/360, 30US/360, 30/360 SIA, SIA 30/360",
     "30E/360": "30E/360, 30S/360, 30/360 ISMA, 30/360 ICMA, ISMA-30/360, ICMA-30/360, Eurobond, "
-    "Eurobond Basis, 30/360 European, 30E/360 ISDA, 30E/360 ICMA, 30/360 German, GERMAN:30/360",
+    "Eurobond Basis, 30/360 European, 30E/360 ICMA",
+    "30E/360 ISDA": "30E/360 ISDA, ISDA 30E/360, 30/360 German, GERMAN:30/360, German",
     "ACT/360": "ACT/360, French",
     "ACT/365F": "ACT/365F, ACT/365, ACT/365 Fixed, English",
-    "ACT/ACT": "ACT/ACT, ACT/ACT ICMA, ACT/ACT ISMA, ACT/ACT ISDA, ACT/ACT Bond, ICMA ACT/ACT, "
-    "ISMA ACT/ACT, ISDA ACT/ACT, ISMA-99",
+    "ACT/ACT": "ACT/ACT, ACT/ACT ICMA, ACT/ACT ISMA, ACT/ACT Bond, ICMA ACT/ACT, ISMA ACT/ACT, "
+    "ISMA-99",
+    "ACT/ACT ISDA": "ACT/ACT ISDA, ISDA ACT/ACT, ACT/365 ISDA, ACT/ACT Historical",
 }
 _PAYMENTS = {
     0: "Zero, Zero Coupon, None, Z",
@@ -57,10 +60,12 @@ def coupon_steps(text: str) -> tuple[float, ...]:
 
 
 def day_count(text: str) -> str:
-    """`30/360`, `30E/360`, `ACT/360`, `ACT/365F` or `ACT/ACT`, from any usual spelling."""
+    """The convention's name, a key of `_SPELLINGS`, from any usual spelling."""
     if _plain(text) not in _DAY_COUNTS:
         raise InputError(f"{text!r} is not a day count we know. Use {', '.join(_SPELLINGS)}.")
-    return _DAY_COUNTS[_plain(text)]
+    name = _DAY_COUNTS[_plain(text)]
+    # The US rule for February is for bonds that pay at month ends. Without it, it is bond basis.
+    return "30/360" if name == "30/360 US" and re.search(r"(?i)non-?eom", text) else name
 
 
 def frequency_word(text: str) -> int | None:

@@ -110,7 +110,7 @@ def test_terms_in_text():
     assert coupon_steps("0.003; 0,5% ;1e-2;") == (0.003, 0.005, 0.01)
     spellings = ["30/360 US", "ISMA-30/360", "a/360", "Actual/365 (Fixed)", "ACT/ACT ICMA"]
     assert list(map(day_count, spellings)) == [
-        "30/360",
+        "30/360 US",
         "30E/360",
         "ACT/360",
         "ACT/365F",
