@@ -1,9 +1,15 @@
 """The one way that kernels are compiled."""
 
+import contextlib
+import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from backtest import sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,9 +23,48 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     options = {"nogil": True, "error_model": "numpy"} | options
 
     def compile_lazily(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:
-            return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+        if not numba.config.DISABLE_JIT:
+            with contextlib.suppress(RuntimeError):
+                compiled._cache = _SourceCache(function)
+        return cast(Function, compiled)
 
     return compile_lazily
+
+
+class _SourceCache(FunctionCache):
+    """Numba looks only at a kernel's own file, yet compiles in kernels and constants of others.
+
+    These entries are named by the source of that file and of all ours that it imports, in turn.
+    """
+
+    def __init__(self, function: Any):
+        super().__init__(function)
+        self._file = Path(function.__code__.co_filename)
+        stamp = self._impl.locator.get_source_stamp()
+        self._key = _source_key(function.__module__, self._file, stamp)
+        name = f"{self._impl.filename_base}.{self._key}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._key)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        """Also remove the entries of this file's earlier source, and of files that have gone."""
+        with contextlib.suppress(OSError):  # A full disk only means compiling again.
+            for entry in Path(self.cache_path).glob("*.nb[ic]"):
+                owner = self._file.with_stem(entry.name.partition(".")[0])
+                if not owner.exists() or (owner == self._file and self._key not in entry.name):
+                    entry.unlink(missing_ok=True)
+            super().save_overload(signature, result)
+
+
+@functools.cache
+def _source_key(module: str, file: Path, _stamp: object) -> str:
+    """Found once for each version of a file, as it is imported."""
+    root = file.parents[module.count(".") + (file.stem == "__init__")]
+    package = module.partition(".")[0]
+
+    def locate(name: str) -> sources.Source | None:
+        if name == module:
+            return sources.Source.read(file)
+        return sources.find(root, name) if name.partition(".")[0] == package else None
+
+    return sources.digest(sources.reached([module], locate, packages=False))[:16]
