@@ -2,16 +2,16 @@
 
 import json
 import os
-import shutil
 import signal
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from backtest.errors import InputError
+from backtest.locks import locked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ def staged_folder(
 
     Files of an earlier output of the same `kind` are replaced, and those not written again are
     removed unless `keep` is set. `marker` names the file that tells a reader the output is whole:
-    it is taken away first and put in place last.
+    it is taken away first and put in place last. Writers into one folder take turns.
     """
     folder = Path(folder).absolute()
     check_writable(folder, kind)
@@ -54,14 +54,23 @@ def staged_folder(
 def check_writable(folder: str | Path, kind: str, names: Iterable[str] = ()) -> None:
     """Refuse a folder in which any of `names` is somebody else's file. Call before long work."""
     folder = Path(folder)
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        existing = next(path for path in (folder, *folder.absolute().parents) if _exists(path))
+        # The system objects to an overlong name only where it looks for one.
+        for part in folder.parts:
+            _exists(existing / part)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot write to {folder}: {reason}. Choose another folder.") from error
     if not existing.is_dir():
         raise InputError(f"{existing} is a file. Give a folder for the output.")
-    ours = _manifest(folder).get(kind, [])
-    for name in names:
-        if os.path.lexists(folder / name) and name not in ours:
+    if names := list(names):
+        with locked(folder):
+            ours = _manifest(folder).get(kind, [])
+            foreign = [n for n in names if os.path.lexists(folder / n) and n not in ours]
+        if foreign:
             raise InputError(
-                f"{folder / name} exists and is not from an earlier {kind} of ours. "
+                f"{folder / foreign[0]} exists and is not from an earlier {kind} of ours. "
                 "Move it away or choose another folder."
             )
 
@@ -88,6 +97,14 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
+def _exists(path: Path) -> bool:
+    try:
+        path.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
 def _manifest(folder: Path) -> dict[str, list[str]]:
     try:
         listed = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
@@ -102,19 +119,23 @@ def _manifest(folder: Path) -> dict[str, list[str]]:
 
 def _publish(stage: Path, folder: Path, kind: str, marker: str | None, keep: bool) -> None:
     new = sorted((path.name for path in stage.iterdir()), key=lambda name: (name == marker, name))
-    check_writable(folder, kind, new)
-    manifest = _manifest(folder)
-    old = set(manifest.get(kind, []))
-    write_json(manifest | {kind: sorted(old.union(new) if keep else new)}, stage / MANIFEST)
-    with _uninterrupted():
-        if not folder.exists():
-            shutil.move(stage, folder)
+    if not folder.exists():
+        write_json({kind: sorted(new)}, stage / MANIFEST)
+        with suppress(OSError):  # Another writer has just made the folder.
+            stage.rename(folder)
             return
-        for name in old:
-            if name == marker or not (keep or name in new):
-                (folder / name).unlink(missing_ok=True)
-        for name in (MANIFEST, *new):
-            os.replace(stage / name, folder / name)
+        folder.mkdir(exist_ok=True)
+    with locked(folder):
+        check_writable(folder, kind, new)
+        manifest = _manifest(folder)
+        old = set(manifest.get(kind, []))
+        write_json(manifest | {kind: sorted(old.union(new) if keep else new)}, stage / MANIFEST)
+        with _uninterrupted():
+            for name in old:
+                if name == marker or not (keep or name in new):
+                    (folder / name).unlink(missing_ok=True)
+            for name in (MANIFEST, *new):
+                os.replace(stage / name, folder / name)
 
 
 @contextmanager

@@ -3,11 +3,14 @@
 import json
 import os
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pandas as pd
 import pytest
 
 from backtest import InputError
+from backtest.locks import LOCK, reads_folder
 from backtest.output import MANIFEST, staged_folder, write_csv
 from tests.market.files import snapshot
 
@@ -87,6 +90,64 @@ def test_ctrl_c_while_files_are_moved_waits_for_the_last(tmp_path, usual_signals
         save(tmp_path, a="2", z="2", marker="2")
     assert contents(tmp_path) == {"a": "2", "z": "2", "marker": "2"}
     assert marked == [False] * 4  # a reader never takes a mixed folder for a whole one
+
+
+def test_a_second_writer_and_a_reader_wait_for_files_that_are_being_moved(tmp_path, monkeypatch):
+    save(tmp_path, a="0", z="0")
+    replace, halfway, go = os.replace, threading.Event(), threading.Event()
+
+    def slow(source, target):
+        if target.name == "z" and not halfway.is_set():
+            halfway.set()
+            go.wait(60)
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", slow)
+    read = reads_folder(lambda folder: [(folder / name).read_text() for name in "az"])
+    with ThreadPoolExecutor(3) as pool:
+        pool.submit(save, tmp_path, a="1", z="1")
+        assert halfway.wait(60)
+        others = pool.submit(save, tmp_path, a="2", z="2"), pool.submit(read, tmp_path)
+        early = wait(others, timeout=0.3).done
+        go.set()
+    assert not early and others[1].result() in (["1", "1"], ["2", "2"])
+    assert contents(tmp_path) == {"a": "2", "z": "2"}
+
+
+def test_a_reader_that_a_writer_overtakes_reads_again(tmp_path):
+    save(tmp_path, a="1", z="1")
+
+    @reads_folder
+    def read(folder):
+        first = (folder / "a").read_text()
+        if first == "1":
+            save(folder, a="2", z="2")
+        return first, (folder / "z").read_text()
+
+    assert read(tmp_path) == ("2", "2")
+
+
+def test_two_writers_may_both_find_that_the_folder_is_new(tmp_path, monkeypatch):
+    rename = os.rename
+
+    def overtaken(source, target):
+        monkeypatch.setattr(os, "rename", rename)
+        save(target, "study", b="1")
+        rename(source, target)
+
+    monkeypatch.setattr(os, "rename", overtaken)
+    save(tmp_path / "new", a="2")
+    assert contents(tmp_path / "new") == {"a": "2", "b": "1"}
+
+
+def test_reading_writes_nothing_and_a_killed_writers_lock_holds_no_one_back(tmp_path):
+    save(tmp_path, a="1")
+    before = tmp_path.stat().st_mtime_ns
+    assert reads_folder(contents)(tmp_path) == {"a": "1"}
+    assert tmp_path.stat().st_mtime_ns == before
+    (tmp_path / LOCK).touch()
+    save(tmp_path, a="2")
+    assert contents(tmp_path) == {"a": "2"}
 
 
 @pytest.fixture

@@ -45,15 +45,13 @@ def barrier(
     model-marked.
     """
     from backtest.cli import terminal
-    from backtest.engine.store import load_run
     from backtest.products.barrier import Barrier
     from backtest.tearsheet.barrier import error_table
 
     flags = {"names": names, "start": start, "end": end, "roll": roll, "last_start": last_start}
     terms = {"years": years, "strike": strike, "barrier": barrier}
     setup = options.configure(Barrier, flags | terms, changes)
-    options.run_and_save(market, setup, strategy, lag, out, not no_report)
-    result = load_run(out)
+    result = options.run_and_save(market, setup, strategy, lag, out, not no_report)
     if result.positions["finished"].any():
         table = error_table(result)
         print(f"\n{table.title}")

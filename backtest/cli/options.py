@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from backtest.engine.book import Product
     from backtest.engine.costs import Costs
     from backtest.engine.rebalance import Rebalance
+    from backtest.engine.result import Result
     from backtest.market.market import Market
 
 MarketFolder = Annotated[Path, typer.Argument(metavar="MARKET", help="A market folder.")]
@@ -68,7 +69,7 @@ def run_and_save(
     lag: int,
     out: Path,
     report: bool,
-) -> None:
+) -> "Result":
     """Run what `configure` returned, write the folder and print the comparison."""
     from backtest import api
     from backtest.cli import terminal
@@ -88,3 +89,4 @@ def run_and_save(
     api.save_run(result, out, report=report)
     terminal.print_result(result)
     print(f"Written to {out}" + (f". Open {out / 'report.html'}" if report else ""))
+    return result

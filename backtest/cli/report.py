@@ -17,9 +17,12 @@ def report(
 ) -> None:
     """Draw the tearsheets of a saved run, or of one of its positions."""
     from backtest.engine.store import load_run
+    from backtest.locks import locked
     from backtest.tearsheet.report import report as describe
 
-    page, pdf = describe(load_run(run), position).save(out or run)
+    # Held throughout, so that the pages cannot land beside the tables of a newer run.
+    with locked(out or run):
+        page, pdf = describe(load_run(run), position).save(out or run)
     print(f"Written {page} and {pdf}")
 
 

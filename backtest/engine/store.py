@@ -2,12 +2,14 @@
 
 import dataclasses
 import json
+import os
 from pathlib import Path
 
 import pandas as pd
 
 from backtest.engine.result import Result
 from backtest.errors import InputError
+from backtest.locks import reads_folder
 from backtest.notes import Note
 from backtest.output import write_csv, write_json
 
@@ -33,11 +35,12 @@ def write_run(result: Result, folder: Path) -> None:
     write_json(content, folder / MARKER)
 
 
+@reads_folder
 def load_run(folder: str | Path) -> Result:
     """Open a saved run."""
     folder = Path(folder)
     path = folder / MARKER
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise InputError(f"{folder} has no {MARKER}. Give the output folder of a finished run.")
     try:
         about = json.loads(path.read_text(encoding="utf-8"))

@@ -1,6 +1,8 @@
 import json
+import shutil
 import tracemalloc
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -225,3 +227,21 @@ def test_finished_cells_are_not_kept_in_memory(sweep, monkeypatch):
     finally:
         tracemalloc.stop()
     assert 8e6 < peak < 4 * 8e6
+
+
+def test_a_folder_takes_one_sweep_at_a_time_and_its_tables_are_never_mixed(sweep, tmp_path):
+    out = tmp_path / "out"
+
+    class Overtaken(Fixed):
+        def start(self, view):
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(sweep, Fixed, {"ratio": [3]}, out=out).result()
+
+    with pytest.raises(bt.InputError, match="Another sweep is running"):
+        sweep(Overtaken, {"ratio": [1]}, out=out)
+    first = sweep(Fixed, {"ratio": [1]}, out=out)
+    assert not list(out.glob("*lock"))
+    shutil.rmtree(out)
+    sweep(Fixed, {"ratio": [2]}, out=out)
+    with pytest.raises(bt.InputError, match="written again"):
+        first.best()

@@ -1,16 +1,19 @@
 """A sweep's folder: which sweep it belongs to, and the cells that have finished."""
 
+import contextlib
 import dataclasses
 import json
+import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from backtest.engine.archive import PARTIAL, DamagedError, read_archive, write_archive
 from backtest.errors import InputError
+from backtest.locks import locked
 from backtest.notes import Note
 from backtest.output import check_writable, staged_folder, write_json
 from backtest.research.sweep.record import Record
@@ -35,10 +38,26 @@ class Folder:
     def file(self, name: str) -> Path:
         return self._home / name
 
+    @contextlib.contextmanager
+    def reserved(self) -> Iterator[None]:
+        """Keep other sweeps out while this one runs. If it saves nothing, it leaves no folder."""
+        check_writable(self.path, KIND)
+        made = [path for path in (self._home, *self._home.parents) if not path.exists()]
+        busy = f"Another sweep is running in {self.path}. Wait for it, or choose another folder."
+        try:
+            with contextlib.suppress(OSError):  # The first write will say why.
+                self._home.mkdir(parents=True, exist_ok=True)
+            with locked(self._home, ".backtest-sweep-lock", busy):
+                yield
+        finally:
+            with contextlib.suppress(OSError):
+                for path in made:
+                    path.rmdir()
+
     def manifest(self) -> dict[str, Any] | None:
         """The content of `sweep.json`, with its notes as `Note`s."""
         path = self.file(MARKER)
-        if not path.is_file():
+        if not os.path.isfile(path):
             return None
         try:
             content = json.loads(path.read_text(encoding="utf-8"))

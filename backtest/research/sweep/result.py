@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from backtest.errors import InputError, unknown_name
+from backtest.locks import reads_folder
 from backtest.notes import Note
 from backtest.research.sweep.folder import MARKER, Folder
 from backtest.research.sweep.judge import HEADLINE
@@ -105,13 +106,19 @@ class Sweep:
         return self.cells.sort_values("variance_vs_unhedged", kind="stable")[shown].head(10)
 
     def _table(self, name: str) -> pd.DataFrame:
-        path = self._folder.file(f"{name}.parquet")
+        return reads_folder(self._read)(self._folder.file("."), name)
+
+    def _read(self, home: Path, name: str) -> pd.DataFrame:
+        path, saved = home / f"{name}.parquet", self._folder.manifest()
+        if saved and any(saved.get(part) != self.about[part] for part in ("key", "overfitting")):
+            raise InputError(f"{home} has been written again since it was opened. Open it anew.")
         try:
             return pd.read_parquet(path)
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{path} is damaged ({error}). Run the sweep again.") from error
 
 
+@reads_folder
 def load_sweep(folder: str | Path) -> Sweep:
     """Open a saved sweep."""
     return Sweep(Folder(folder))

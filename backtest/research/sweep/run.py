@@ -65,9 +65,10 @@ def sweep(
     """
     plan = make_plan(market, strategy, grid, samples, seed, product, costs, rebalance, lag)
     folder = Folder(out)
-    result = complete(plan, folder, report, workers, scheduler, progress)
-    if report and out is not None:
-        write_report(result.report(), folder)
+    with folder.reserved():
+        result = complete(plan, folder, report, workers, scheduler, progress)
+        if report and out is not None:
+            write_report(result.report(), folder)
     return result
 
 

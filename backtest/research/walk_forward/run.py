@@ -90,8 +90,21 @@ def walk_forward(
     plan = make_plan(market, strategy, grid, samples, seed, product, costs, rebalance, lag)
     _require_choices(plan)
     folder = Folder(out)
-    api.check_run_folder(folder.file(SUBFOLDER), report=False)
-    swept = complete(plan, folder, report, workers, scheduler, progress, check=rule.edges)
+    with folder.reserved():
+        api.check_run_folder(folder.file(SUBFOLDER), report=False)
+        swept = complete(plan, folder, report, workers, scheduler, progress, check=rule.edges)
+        walk = WalkForward(swept, _out_of_sample(plan, folder, swept, rule))
+        if out is not None:
+            with staged_folder(folder.file(SUBFOLDER), "run", marker=store.MARKER) as stage:
+                store.write_run(walk.result, stage)
+                write_csv(walk.windows, stage / "windows.csv")
+            if report:
+                write_report(walk.report(), folder)
+    return walk
+
+
+def _out_of_sample(plan: Plan, folder: Folder, swept: Sweep, rule: Windows) -> Result:
+    objective = rule.objective
     finished = swept.cells.index[swept.cells["error"].isna()]
     records = ((cell, folder.record(plan.key, cell)) for cell in finished)
     windows, notes = rule.choose(swept.about, records)
@@ -107,14 +120,7 @@ def walk_forward(
         "strategy_settings": settings.describe(plan.setup.strategy),
         "in_sample_best": best,
     }
-    walk = WalkForward(swept, result)
-    if out is not None:
-        with staged_folder(folder.file(SUBFOLDER), "run", marker=store.MARKER) as stage:
-            store.write_run(result, stage)
-            write_csv(windows, stage / "windows.csv")
-        if report:
-            write_report(walk.report(), folder)
-    return walk
+    return result
 
 
 def _require_choices(plan: Plan) -> None:
