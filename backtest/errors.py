@@ -25,7 +25,7 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {listed or 'none available'}.")
 
 
-def user_error(what: str, error: Exception) -> InputError:
+def user_error(what: str, error: BaseException) -> InputError:
     """The error for an exception in the user's code: "`what` at FILE, line N: Type: text".
 
     The line is the innermost of the user's own. Raise it `from error`, for `--debug` to show.
@@ -41,7 +41,7 @@ def is_installed(file: str) -> bool:
     return not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
 
 
-def _users_line(error: Exception) -> str:
+def _users_line(error: BaseException) -> str:
     place, called = "", None
     for frame, line in traceback.walk_tb(error.__traceback__):
         code, space = frame.f_code, frame.f_globals

@@ -1,5 +1,7 @@
 """Strategy files: what they can import, and what is said when they fail."""
 
+import sys
+
 import pytest
 
 import backtest as bt
@@ -31,3 +33,37 @@ def test_debug_adds_the_traceback_wherever_it_stands(command, tmp_path):
         status, _, said = command(*arguments)
         assert status == 2 and "line 1, in inner" in said
         assert said.splitlines()[-1].startswith("Error: Loading")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("statement", "value"),
+    [
+        ("import math, helper", "helper.K"),
+        ("import helper as h", "h.K"),
+        ("from helper import K", "K"),
+        ("from . import helper", "helper.K"),
+        ("import desk.rules", "desk.rules.K"),
+        ("import desk.rules as rules", "rules.K"),
+    ],
+)
+def test_each_file_gets_the_helper_beside_it_as_it_was_loaded(tmp_path, statement, value, lazy):
+    top, inside = ("", statement) if lazy else (statement, "pass")
+    body = f"class S(bt.Strategy):\n def hedge(self, view): {inside}; return {value}"
+    loaded = []
+    for k, folder in enumerate([tmp_path / "a", tmp_path / "b", tmp_path / "a"]):
+        (folder / "desk").mkdir(parents=True, exist_ok=True)
+        (folder / "desk" / "rules.py").write_text("from helper import K")
+        (folder / "helper.py").write_text(f"K = {k}")
+        (folder / "mine.py").write_text(f"{OPENING}{top}\n{body}")
+        loaded += lookup.resolve(folder / "mine.py", "convertible")
+    assert [strategy.hedge(None) for strategy in loaded] == [0, 1, 2]
+    assert "helper" not in sys.modules
+
+
+def test_a_file_named_as_a_library_still_imports_the_library(tmp_path):
+    (tmp_path / "json.py").write_text("raise SystemExit")
+    (tmp_path / "numpy").mkdir()
+    body = "import numpy\nclass S(bt.Strategy): n = len(pd.Series(numpy.ones(json.loads('3'))))"
+    (tmp_path / "pandas.py").write_text(OPENING + body)
+    assert lookup.resolve(tmp_path / "pandas.py", "convertible")[0].n == 3

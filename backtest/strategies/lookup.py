@@ -4,20 +4,17 @@ Each product's subpackage lists its classes in `DEFAULT`, and in `ON_REQUEST` (c
 that run only when named.
 """
 
-import hashlib
 import importlib
-import importlib.util
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 
 from backtest import settings
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError, unknown_name, user_error
+from backtest.strategies.loading import load
 
 StrategyLike = str | Path | Strategy | type[Strategy]
 USER_FOLDER = Path("strategies")
-USER_MODULE_PREFIX = "backtest_user_"
 
 
 def built_in(product: str) -> tuple[list[type[Strategy]], dict[type[Strategy], str]]:
@@ -100,22 +97,6 @@ def _pick(name: str, classes: Iterable[type[Strategy]]) -> type[Strategy]:
 
 
 def _classes_in(path: Path) -> list[type[Strategy]]:
-    if not path.is_file():
-        raise InputError(f"There is no strategy file {path}. Check the path.")
-    source = path.read_bytes()
-    # Named by content, so that an edited file is never served from an earlier import.
-    name = USER_MODULE_PREFIX + hashlib.sha256(source).hexdigest()[:16]
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
-            exec(compile(source, str(path), "exec"), vars(module))
-        except Exception as error:
-            del sys.modules[name]
-            raise user_error(f"Loading {path} failed", error) from error
-    return [
-        value
-        for value in vars(sys.modules[name]).values()
-        if isinstance(value, type) and issubclass(value, Strategy) and value.__module__ == name
-    ]
+    module = load(path)
+    kinds = [value for value in vars(module).values() if isinstance(value, type)]
+    return [k for k in kinds if issubclass(k, Strategy) and k.__module__ == module.__name__]

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 import backtest as bt
-from backtest.research.sweep.identity import Identity
+from backtest.research.sweep.fingerprint import Fingerprint
+from backtest.strategies.lookup import resolve
 
 SOURCE = """
 import functools
@@ -23,6 +24,22 @@ KINDS = {"x", "y"}
 def capped(ratio, floor=0.1):
     return max(min(ratio, LIMIT), floor) + 0 * (WEIGHTS[0] + len(TABLE) + len(KINDS))
 
+class Times:
+    def __init__(self, function, by=3):
+        functools.update_wrapper(self, function)
+        self.by = by
+    def __call__(self, value):
+        return self.by * self.__wrapped__(value)
+
+@Times
+def tilted(value):
+    return value + offset()
+
+def offset():
+    return offset.size
+offset.size = 0.01
+capped.most = 7
+
 def scaler(factor):
     return lambda self, value: factor * value
 
@@ -37,7 +54,7 @@ class Mine(Base, Strategy):
     scaled = scaler(1.25)
 
     def hedge(self, view):
-        return {"stock": self.scaled(self.sign * self.size)}
+        return {"stock": self.scaled(self.sign * self.size) + 0 * tilted(1)}
 """
 
 
@@ -45,7 +62,7 @@ def digest(source):
     """As if typed into a notebook, where there is no file."""
     space = {"__name__": "__main__"}
     exec(source, space)
-    return Identity(space["Mine"]()).digest
+    return Fingerprint(space["Mine"]()).digest
 
 
 @pytest.mark.parametrize(
@@ -61,6 +78,10 @@ def digest(source):
         ("sign = -1", "sign = 1"),
         ("capped(self.ratio)", "self.ratio"),
         ("scaler(1.25)", "scaler(1.5)"),
+        ("by=3", "by=4"),
+        ("self.by * self", "self.by + self"),
+        ("size = 0.01", "size = 0.02"),
+        ("most = 7", "most = 8"),
         ("float = 0.5", "float = 0.6"),
     ],
 )
@@ -72,16 +93,27 @@ def test_comments_and_unrelated_code_do_not():
     assert digest("# A note.\nOTHER = 5\n" + SOURCE + "\ndef unused(): pass") == digest(SOURCE)
 
 
-@pytest.mark.parametrize("where", ["import my_helper\n{}", "{}\n        import my_helper"])
-def test_an_edit_to_a_module_that_it_imports_changes_it(where, tmp_path, monkeypatch):
-    opening = "from backtest import Strategy\nclass Mine(Strategy):\n    def hedge(self, view):"
-    source = where.format(opening) + "\n        return my_helper.ratio()"
+@pytest.mark.parametrize("in_a_file", [False, True])
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import desk.first",
+        "from desk import first",
+        "from desk.first import RATIO",
+        "import importlib; importlib.import_module('desk.first')",
+    ],
+)
+def test_an_edit_behind_a_lazy_import_changes_it(statement, in_a_file, tmp_path, monkeypatch):
+    source = f"import backtest\nclass Mine(backtest.Strategy):\n def hedge(self, view): {statement}"
+    (tmp_path / "mine.py").write_text(source)
+    (tmp_path / "desk").mkdir()
+    (tmp_path / "desk" / "first.py").write_text("from .second import RATIO")
     monkeypatch.syspath_prepend(tmp_path)
     digests = []
-    for ratio in ("1", "2.5", "1"):
-        (tmp_path / "my_helper.py").write_text(f"def ratio(): return {ratio}")
-        digests.append(digest(source))
-        sys.modules.pop("my_helper", None)
+    for ratio in ("1", "2", "1"):
+        (tmp_path / "desk" / "second.py").write_text(f"RATIO = {ratio}")
+        from_file = Fingerprint(*resolve(tmp_path / "mine.py", "convertible")).digest
+        digests.append(from_file if in_a_file else digest(source))
     assert digests[0] == digests[2] != digests[1]
 
 
@@ -92,7 +124,7 @@ def test_a_new_release_of_an_installed_strategy_changes_it(tmp_path, monkeypatch
     digests = set()
     for limit in ("0.9", "0.75"):
         (site / "desk.py").write_text(SOURCE.replace("0.9", limit))
-        digests.add(Identity(importlib.import_module("desk").Mine()).digest)
+        digests.add(Fingerprint(importlib.import_module("desk").Mine()).digest)
         del sys.modules["desk"]
     assert len(digests) == 2
 

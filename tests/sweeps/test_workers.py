@@ -101,6 +101,27 @@ def test_local_workers_agree_with_one_and_outlive_a_cell_that_crashes(sweep, mon
     assert survivors.to_dict("list") == serial.query("cell != 3")[survivors.columns].to_dict("list")
 
 
+def with_helpers(folder, ratio):
+    """A strategy file that holds `ratio`, from one helper at its top and one imported late."""
+    folder.mkdir(exist_ok=True)
+    (folder / "early.py").write_text("SIGN = -1")
+    (folder / "late.py").write_text(f"RATIO = {ratio}")
+    (folder / "mine.py").write_text(
+        "import backtest, early\nclass Fixed(backtest.Strategy):\n def hedge(self, view):\n"
+        "  import late\n  return {'stock': early.SIGN * late.RATIO}"
+    )
+    return folder / "mine.py"
+
+
+def variances(swept):
+    return list(swept.cells["variance_vs_unhedged"])
+
+
+def test_local_workers_import_a_files_helpers(sweep, tmp_path):
+    found = sweep(with_helpers(tmp_path, 0.7), {"lag": [0, 1]}, workers=2)
+    assert variances(found) == variances(sweep(Fixed(ratio=0.7), {"lag": [0, 1]}))
+
+
 def test_a_strategy_that_cannot_be_sent_is_refused_with_a_remedy(sweep):
     class Locked(Fixed):
         lock = threading.Lock()
@@ -132,7 +153,9 @@ def dask_cluster(folder):
                 worker.wait()
 
 
-def test_dask_agrees_with_one_process_though_a_worker_is_killed_midway(sweep, tmp_path):
+def test_dask_agrees_with_one_process_though_a_worker_is_killed_midway(
+    sweep, tmp_path, monkeypatch
+):
     killed, arrivals = str(tmp_path / "killed"), str(tmp_path / "arrivals")
 
     class Fatal(Scaled):
@@ -162,6 +185,13 @@ def test_dask_agrees_with_one_process_though_a_worker_is_killed_midway(sweep, tm
         assert remote.overfitting.equals(serial.overfitting)
 
         assert len(sweep(Scaled, {"scale": [1]}, workers=None, scheduler=client).cells) == 1
+        # The helpers are private to the file, and then also on this process's path.
+        for ratio in (0.3, 0.6, 0.75):
+            file = with_helpers(tmp_path / "desk", ratio)
+            found = sweep(file, {"lag": [0]}, workers=None, scheduler=client)
+            assert variances(found) == variances(sweep(Fixed(ratio=ratio), {"lag": [0]}))
+            monkeypatch.syspath_prepend(file.parent)
+        del sys.modules["early"]
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
         assert "backtest" not in str(plugins)
 

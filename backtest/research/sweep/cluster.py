@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import os
 import pickle
+import platform
 import sys
-import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -18,8 +19,10 @@ from backtest.errors import InputError
 from backtest.models.threads import thread_limit
 from backtest.research.sweep import passes
 from backtest.research.sweep.passes import Failure, Job, Measured, Outline, Pass
-from backtest.research.sweep.sending import by_value
+from backtest.research.sweep.pickling import by_value
 from backtest.research.sweep.workers import DIED, Workers
+from backtest.sources import Source
+from backtest.strategies.loading import serve
 
 
 class _Delivery(WorkerPlugin):
@@ -28,8 +31,9 @@ class _Delivery(WorkerPlugin):
     Scattered data would be lost with its last holder, and sent again whenever Dask trims copies.
     """
 
-    def __init__(self, payload: bytes):
-        self.payload, self.source = payload, SOURCE_HASH
+    def __init__(self, payload: bytes, modules: dict[str, Source]):
+        self.payload, self.modules, self.source = payload, modules, SOURCE_HASH
+        self.client = platform.node(), os.getpid()
 
     def setup(self, worker: Any) -> None:
         self.limits = threadpool_limits(1)
@@ -52,14 +56,14 @@ class DaskWorkers(Workers):
         job: Job,
         progress: bool,
         scheduler: Any,
-        modules: Iterable[types.ModuleType],
+        modules: dict[str, Source],
         key: str,
     ):
         super().__init__(job, progress)
         # Named by the sweep, so that resuming replaces what a killed client left on the cluster.
-        self._modules, self._name = list(modules), f"backtest-{key[:16]}"
+        self._modules, self._name = modules, f"backtest-{key[:16]}"
         self._threads = 0
-        delivery = _Delivery(by_value(job, self._modules))
+        delivery = _Delivery(by_value(job, modules), modules)
         self._ours = isinstance(scheduler, str)
         self._client = _connect(scheduler) if self._ours else scheduler
         if not isinstance(self._client, Client):
@@ -141,7 +145,10 @@ def _connected() -> Iterator[None]:
 def _job(name: str) -> Job:
     worker = get_worker()
     try:
-        return worker.plugins[name].job
+        delivery = worker.plugins[name]
+        if delivery.client != (platform.node(), os.getpid()):
+            serve(delivery.modules)
+        return delivery.job
     except Exception as error:
         raise InputError(
             f"The Dask worker at {worker.address} cannot load the sweep: {error}. Install this "

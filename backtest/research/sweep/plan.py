@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import types
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,13 +11,14 @@ from backtest.engine.book import Product
 from backtest.engine.cache import SOURCE_HASH
 from backtest.engine.costs import Costs
 from backtest.engine.rebalance import Rebalance
-from backtest.errors import InputError
+from backtest.errors import InputError, is_installed
 from backtest.market.load import load_market
 from backtest.market.market import Market
-from backtest.research.sweep.identity import Identity
+from backtest.research.sweep.fingerprint import Fingerprint
 from backtest.research.sweep.passes import Failure, Job
 from backtest.research.sweep.space import Parameter, Setup, Timing, Values, make_cells
-from backtest.strategies import lookup
+from backtest.sources import Source
+from backtest.strategies import loading, lookup
 from backtest.strategies.lookup import StrategyLike
 
 
@@ -34,7 +34,8 @@ class Plan:
     """The cells whose settings do not go together."""
     identity: dict[str, str]
     """A hash of each thing that the results depend on, by its name in an error message."""
-    modules: list[types.ModuleType]
+    modules: dict[str, Source]
+    """The user's own, which a worker may be unable to import."""
 
     @property
     def key(self) -> str:
@@ -74,9 +75,9 @@ def make_plan(
             invalid[number] = Failure.of(error)
     market = market if isinstance(market, Market) else load_market(market)
     parts = {
-        "strategy": Identity(setup.strategy),
-        "settings": Identity(setup.model, setup.costs, setup.rebalance, setup.timing),
-        "grid": Identity([str(p) for p in cells[0]], [tuple(cell.values()) for cell in cells]),
+        "strategy": Fingerprint(setup.strategy),
+        "settings": Fingerprint(setup.model, setup.costs, setup.rebalance, setup.timing),
+        "grid": Fingerprint([str(p) for p in cells[0]], [tuple(cell.values()) for cell in cells]),
     }
     return Plan(
         job=Job(market, setup.strategy, tuple(sorted(needs))),
@@ -90,5 +91,10 @@ def make_plan(
             "version of hedge-backtest": SOURCE_HASH,
             **{name: part.digest for name, part in parts.items()},
         },
-        modules=list({n: m for part in parts.values() for n, m in part.modules.items()}.values()),
+        modules={
+            name: source
+            for part in parts.values()
+            for name, source in part.sources.items()
+            if name.startswith(loading.PREFIX) or not is_installed(source.path)
+        },
     )

@@ -11,8 +11,7 @@ import signal
 import tempfile
 import threading
 import time
-import types
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
@@ -24,7 +23,9 @@ from backtest.engine.book import Book, Product
 from backtest.errors import InputError
 from backtest.research.sweep import passes
 from backtest.research.sweep.passes import Failure, Job, Measured, Outline, Pass
-from backtest.research.sweep.sending import by_value
+from backtest.research.sweep.pickling import by_value
+from backtest.sources import Source
+from backtest.strategies.loading import serve
 
 DIED = "The worker process died on this cell: it crashed, or ran out of memory."
 _THREAD_VARIABLES = (
@@ -89,9 +90,9 @@ class LocalWorkers(Workers):
     Books are built here on every core, while the workers have nothing to do.
     """
 
-    def __init__(self, job: Job, progress: bool, count: int, modules: Iterable[types.ModuleType]):
+    def __init__(self, job: Job, progress: bool, count: int, modules: dict[str, Source]):
         super().__init__(job, progress)
-        self._count, self._modules = count, list(modules)
+        self._count, self._modules = count, modules
         self._names = (f"book-{number}" for number in itertools.count())
         self._scratch = tempfile.TemporaryDirectory(prefix="backtest-", ignore_cleanup_errors=True)
         self._job_file = self._share(job, "job")
@@ -118,7 +119,7 @@ class LocalWorkers(Workers):
         pool = loky.ProcessPoolExecutor(
             self._count,
             initializer=_begin,
-            initargs=(os.getpid(), self._scratch.name),
+            initargs=(os.getpid(), self._scratch.name, self._modules),
             env=dict.fromkeys(_THREAD_VARIABLES, "1"),
         )
         pool.submit(int)  # Starts the processes, so that they import while the book is made.
@@ -179,7 +180,8 @@ _job_at = functools.lru_cache(1)(_mapped)
 _book_at = functools.lru_cache(1)(_mapped)
 
 
-def _begin(parent: int, scratch: str) -> None:
+def _begin(parent: int, scratch: str, modules: dict[str, Source]) -> None:
+    serve(modules)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def leave_with_parent() -> None:

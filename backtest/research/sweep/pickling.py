@@ -2,7 +2,7 @@
 
 import functools
 import io
-import types
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -12,11 +12,13 @@ from backtest.errors import InputError
 
 
 def by_value(
-    content: Any, modules: Iterable[types.ModuleType], buffers: Callable[[Any], None] | None = None
+    content: Any, modules: Iterable[str], buffers: Callable[[Any], None] | None = None
 ) -> bytes:
     """Pickled for a worker, with the code of the user's `modules` inside."""
     registered = cloudpickle.list_registry_pickle_by_value()
-    added = [module for module in modules if module.__name__ not in registered]
+    added = [
+        sys.modules[name] for name in modules if name in sys.modules and name not in registered
+    ]
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
