@@ -4,7 +4,6 @@ import ast
 import contextlib
 import functools
 import hashlib
-import importlib.util
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -91,11 +90,9 @@ def _imports(text: bytes, package: str) -> list[str]:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
-            try:
-                home = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            except ImportError:
-                continue
-            names += [home if one.name == "*" else f"{home}.{one.name}" for one in node.names]
+            above = package.split(".") if package and node.level else []
+            home = [*above[: len(above) + 1 - node.level], node.module]
+            names += [".".join(filter(None, [*home, one.name.strip("*")])) for one in node.names]
         elif not isinstance(node, ast.expr):
             todo += ast.iter_child_nodes(node)
     return names

@@ -64,8 +64,9 @@ def homes(top: str) -> list[Path]:
         spec = importlib.util.find_spec(top)
     except (ImportError, ValueError):
         return []
-    places = spec and (spec.submodule_search_locations or [spec.has_location and spec.origin])
-    return [Path(place).parent for place in places or () if place]
+    if spec and spec.has_location and not spec.submodule_search_locations:
+        return [Path(str(spec.origin)).parent]
+    return [Path(place).parent for place in (spec and spec.submodule_search_locations) or ()]
 
 
 def _is_helper(folder: Path, top: str) -> bool:
@@ -81,7 +82,7 @@ def _is_helper(folder: Path, top: str) -> bool:
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def find_spec(self, name: str, *_: Any) -> importlib.machinery.ModuleSpec | None:  # type: ignore[override]
+    def find_spec(self, name: str, *_: Any) -> importlib.machinery.ModuleSpec | None:
         if name not in SERVED:
             return None
         source = SERVED[name]
@@ -104,7 +105,11 @@ class _Redirect(ast.NodeTransformer):
     def __init__(self, module: str):
         self._module, self._package = module, module.partition(".")[0]
 
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST:
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.AST]:
+        if node.level == self._module.count(".") + SERVED[self._module].is_package:
+            if not node.module:  # `from . import helper`
+                return self.visit_Import(ast.copy_location(ast.Import(node.names), node))
+            node.level = 0
         if not node.level and self._is_private(node.module or ""):
             node.module = f"{self._package}.{node.module}"
         return node

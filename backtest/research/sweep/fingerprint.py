@@ -12,6 +12,7 @@ import re
 import sys
 import types
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,12 @@ class Fingerprint:
     def _source(self, name: str) -> sources.Source | None:
         if name.startswith(loading.PREFIX):
             return loading.SERVED.get(name)
-        homes = self._homes(_top(name)) if name != "__main__" and self._is_users(name) else ()
-        return next(filter(None, (sources.find(home, name) for home in homes)), None)
+        if name == "__main__" or not self._is_users(name):
+            return None
+        if (file := getattr(sys.modules.get(name), "__file__", None)) and file.endswith(".py"):
+            return sources.Source.read(Path(file))
+        found = (sources.find(home, name) for home in self._homes(_top(name)))
+        return next(filter(None, found), None)
 
     def _is_users(self, module: str | None) -> bool:
         top = _top(module or "builtins")
@@ -92,10 +97,10 @@ class Fingerprint:
                 # With no file to read, any name in it may be one that it imports when called.
                 tops = [name for name in names if name and self._source(name)]
                 self._modules.update(tops, map(".".join, itertools.product(tops, names)))
-            used = [space[name] for name in names if name in space and not name.startswith("__")]
+            used = [space[name] for name in names if name in space and not name.endswith("__")]
             defaults = value.__defaults__, value.__kwdefaults__
             return value.__code__, defaults, closure, used, *_attributes(vars(value))
-        if "__wrapped__" in getattr(value, "__dict__", ()):
+        if "__wrapped__" in getattr(value, "__dict__", ()) and type(value) is not types.MethodType:
             compiled = _top(type(value).__module__) == "numba"
             return type(value), value.__wrapped__, *_attributes({} if compiled else vars(value))
         return None
@@ -137,7 +142,7 @@ def _attributes(space: Mapping[str, Any]) -> list[tuple[str, Any]]:
     return [
         (name, value)
         for name, value in sorted(space.items())
-        if not name.startswith("__") or _is_handwritten(value)
+        if not name.endswith("__") or _is_handwritten(value)
     ]
 
 
