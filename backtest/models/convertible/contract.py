@@ -9,9 +9,10 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from backtest.arrays import Floats
 from backtest.errors import InputError, unknown_name
-from backtest.models.convertible.periods import SAME_TIME, periods
+
+SAME_TIME = 1e-9
+"""Times closer than this many years are one date."""
 
 MAX_YEARS = 200.0
 MAX_FREQUENCY = 12
@@ -158,8 +159,9 @@ class Convertible:
         object.__setattr__(self, name, tuple(ordered))
 
     @cached_property
-    def _periods(self) -> Floats:
-        return periods(self)
+    def _derived(self) -> dict[str, Any]:
+        """Tables that the pricer makes from the terms, kept for its next call."""
+        return {}
 
     def with_coupon(self, rate: float, frequency: int = 2) -> "Convertible":
         """A copy that pays `rate` (0.08 is 8% a year) on dates counted back from maturity."""

@@ -1,13 +1,15 @@
 """What happens on a date to one lane of the grid: maturity, puts, calls, conversion, dividends.
 
-`part` is a second layer that rides on the bond's value: its cash-only part under TF, or the option
+`part` is a second grid that rides on the bond's value: its cash-only part under TF, or the option
 under ASCOT.
 """
+
+from typing import NamedTuple
 
 from backtest.arrays import Floats
 from backtest.models.convertible import periods as term
 from backtest.models.convertible.mesh import barrier
-from backtest.models.convertible.sweeps import LEVEL, STOCK, VALUE
+from backtest.models.convertible.tridiagonal import LEVEL, STOCK, VALUE
 from backtest.models.jit import kernel
 
 AFV, TF, ASCOT = range(3)
@@ -16,8 +18,17 @@ AFV, TF, ASCOT = range(3)
 _OTHER = LEVEL
 
 
+class Lane(NamedTuple):
+    """One valuation of a block: `nodes[: top + 1, :, place]`, and the same of `part`."""
+
+    nodes: Floats
+    part: Floats
+    place: int
+    top: int
+
+
 @kernel(_nrt=False)
-def _kink_weights(place: float, left: float, right: float) -> tuple[float, float]:
+def kink_weights(place: float, left: float, right: float) -> tuple[float, float]:
     """What to add to the nodes either side of the kink in max(f, 0).
 
     Sampling a kink at nodes misstates its integral by a term that depends on its `place` between
@@ -29,13 +40,12 @@ def _kink_weights(place: float, left: float, right: float) -> tuple[float, float
 
 
 @kernel(_nrt=False)
-def _choose(
-    nodes: Floats, part: Floats, lane: int, top: int, sign: float, cash: float, trigger: float
-) -> None:
+def _choose(at: Lane, sign: float, cash: float, trigger: float) -> None:
     """Swap the value for `_OTHER` where higher (`sign` 1) or lower (-1), from `trigger` up.
 
     `part` becomes `cash` there, unless that is negative.
     """
+    nodes, part, lane, top = at
     behind = gain = sign * (nodes[0, _OTHER, lane] - nodes[0, VALUE, lane])
     next_change, next_share = 0.0, 0.0
     for node in range(top + 1):
@@ -48,7 +58,7 @@ def _choose(
             place, rising = gain / (gain - ahead), 1.0 if ahead > 0 else -1.0
             above = min(node + 2, top)
             beyond = sign * (nodes[above, _OTHER, lane] - nodes[above, VALUE, lane])
-            left, next_change = _kink_weights(place, ahead - behind, beyond - gain)
+            left, next_change = kink_weights(place, ahead - behind, beyond - gain)
             change += left
             share += rising * max(0.5 - place, 0.0)
             next_share = -rising * max(place - 0.5, 0.0)
@@ -76,7 +86,7 @@ def _mend_kink(stock: Floats, value: Floats, top: int, edge: float) -> None:
     above = (value[i + 2] - value[i + 1]) / (stock[i + 2] - stock[i + 1])
     # A blend that is exact for two straight lines, and continuous as the edge passes a node.
     jump = (above - below - place * (across - below)) / (1 - place * (1 - place))
-    left, right = _kink_weights(place, stock[i + 1] - stock[i - 1], stock[i + 2] - stock[i])
+    left, right = kink_weights(place, stock[i + 1] - stock[i - 1], stock[i + 2] - stock[i])
     value[i] += left * jump
     value[i + 1] += right * jump
 
@@ -104,20 +114,12 @@ def _go_ex_dividend(nodes: Floats, lane: int, top: int, dividend: float) -> None
 
 
 @kernel(_nrt=False)
-def apply_event(
-    nodes: Floats,
-    part: Floats,
-    lane: int,
-    top: int,
-    periods: Floats,
-    line: int,
-    maturity: bool,
-    mode: int,
-) -> None:
+def apply_event(at: Lane, periods: Floats, line: int, maturity: bool, mode: int) -> None:
     """Carry a lane back across the end of period `line`."""
+    nodes, part, lane, top = at
     terms = periods[line]
     stock, value, second = nodes[:, STOCK, lane], nodes[:, VALUE, lane], part[:, VALUE, lane]
-    # Under TF the first layer holds the equity part, and here stands for the whole bond.
+    # Under TF the first grid holds the equity part, and here stands for the whole bond.
     for node in range(top + 1 if maturity or mode == TF else 0):
         value[node] = 0.0 if maturity else value[node] + second[node]
     for node in range(top + 1 if maturity and mode != AFV else 0):
@@ -143,15 +145,15 @@ def apply_event(
         _mend_kink(stock, nodes[:, _OTHER, lane], top, terms[term.DATE_CALL])
         # An ASCOT ends with the call, and is then worth what exercising it gives.
         cash = 0.0 if mode != AFV else -1.0
-        _choose(nodes, part, lane, top, -1.0, cash, terms[term.DATE_TRIGGER])
+        _choose(at, -1.0, cash, terms[term.DATE_TRIGGER])
     if terms[term.PUT] > 0:
         for node in range(top + 1):
             nodes[node, _OTHER, lane] = terms[term.PUT]
-        _choose(nodes, part, lane, top, 1.0, terms[term.PUT] if mode == TF else -1.0, 0.0)
+        _choose(at, 1.0, terms[term.PUT] if mode == TF else -1.0, 0.0)
     if terms[term.CONVERT] > 0 or (terms[term.OPEN] > 0 and terms[term.DIVIDEND] > 0):
         for node in range(top + 1):
             nodes[node, _OTHER, lane] = stock[node]
-        _choose(nodes, part, lane, top, 1.0, no_cash, 0.0)
+        _choose(at, 1.0, no_cash, 0.0)
 
     for node in range(top + 1 if terms[term.CALL] < term.NEVER else 0):
         cap = max(stock[node], terms[term.CALL] + terms[term.ACCRUED])

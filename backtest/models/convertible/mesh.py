@@ -8,8 +8,8 @@ import math
 
 from backtest.arrays import Floats
 from backtest.models.convertible import periods as term, rows as given
-from backtest.models.convertible.lanes import if_less, load, repeat, store
 from backtest.models.convertible.rows import Rows, forward_rate, zero_rate
+from backtest.models.convertible.simd import if_less, load, repeat, store
 from backtest.models.jit import kernel
 
 # A row's mesh at the coarse level: the nodes BELOW the spot, the TOP node, the number of STEPS,
@@ -150,23 +150,11 @@ def _only_pays(periods: Floats, line: int) -> bool:
 
 
 @kernel(_nrt=False)
-def schedule(
-    rows: Rows,
-    row: int,
-    pace: float,
-    level: int,
-    paired: bool,
-    steps: Floats,
-    lane: int,
-    at: int,
-) -> None:
-    """Write a row's steps, from maturity backwards, into `steps[at:, :, lane]`.
-
-    Steps before `at` idle while longer rows of the block run.
-    """
+def schedule(rows: Rows, row: int, pace: float, level: int, paired: bool, steps: Floats) -> None:
+    """Write a row's steps, from maturity backwards, into `steps[step, field]`."""
     periods, now = rows.periods, rows.inputs[row, given.NOW]
     first, last = int(rows.inputs[row, given.FIRST]), int(rows.inputs[row, given.LAST])
-    step, owed, rate = at, 0.0, zero_rate(rows, row, 0.0)
+    step, owed, rate = 0, 0.0, zero_rate(rows, row, 0.0)
     for line in range(last, first - 1, -1):
         terms = periods[line]
         far = terms[term.END] - now
@@ -182,22 +170,27 @@ def schedule(
             span = until - done
             if len(rows.tenors) > 1:
                 rate = forward_rate(rows, row, far - until, far - done)
-            steps[step, SPAN, lane], steps[step, RATE, lane] = STAGE * span, rate
-            steps[step, COUPON, lane] = terms[term.PAID] if k == 0 and plain else 0.0
-            steps[step, EVENT, lane] = line if k == 0 and not plain else -1
-            steps[step, TRIGGER, lane] = terms[term.TRIGGER]
-            steps[step, OPEN, lane] = terms[term.OPEN]
-            steps[step, CAP, lane] = strike
-            steps[step, STRIKE, lane] = strike - terms[term.ACCRUAL] * (done + STAGE * span)
-            steps[step, STRIKE + 1, lane] = strike - terms[term.ACCRUAL] * until
+            steps[step, SPAN], steps[step, RATE] = STAGE * span, rate
+            steps[step, COUPON] = terms[term.PAID] if k == 0 and plain else 0.0
+            steps[step, EVENT] = line if k == 0 and not plain else -1
+            steps[step, TRIGGER] = terms[term.TRIGGER]
+            steps[step, OPEN] = terms[term.OPEN]
+            steps[step, CAP] = strike
+            steps[step, STRIKE] = strike - terms[term.ACCRUAL] * (done + STAGE * span)
+            steps[step, STRIKE + 1] = strike - terms[term.ACCRUAL] * until
             if paired:
                 decay = (rate + rows.inputs[row, given.RECALL]) * span
-                steps[step, OWED, lane] = owed
-                steps[step, RECALL, lane] = owed * math.exp(-STAGE * decay)
+                steps[step, OWED] = owed
+                steps[step, RECALL] = owed * math.exp(-STAGE * decay)
                 owed *= math.exp(-decay)
-                steps[step, RECALL + 1, lane] = owed
+                steps[step, RECALL + 1] = owed
             step, done = step + 1, until
-    for step in range(at):
+
+
+@kernel(_nrt=False)
+def idle(steps: Floats, count: int) -> None:
+    """Fill a lane's first `count` steps with work that is thrown away, while longer rows run."""
+    for step in range(count):
         for field in range(STEP_FIELDS):
-            steps[step, field, lane] = steps[at, field, lane]
-        steps[step, EVENT, lane] = -1
+            steps[step, field] = steps[count, field]
+        steps[step, EVENT] = -1

@@ -1,17 +1,11 @@
 """A contract as a table that kernels read: one line for each period in which no term changes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from backtest.arrays import Floats
-
-if TYPE_CHECKING:
-    from backtest.models.convertible.contract import Convertible
-
-SAME_TIME = 1e-9
-"""Times closer than this many years are one date."""
+from backtest.models.convertible.contract import SAME_TIME, Convertible
 
 NEVER = 1e30
 """The strike and trigger of a call that does not exist. Finite, so that arithmetic stays clean."""
@@ -27,8 +21,16 @@ _COLUMNS = 12
 Dividends = Sequence[tuple[float, float]]
 
 
-def periods(bond: "Convertible", dividends: Dividends = ()) -> Floats:
+def periods(bond: Convertible, dividends: Dividends = ()) -> Floats:
     """The table of `bond`, in order of time. The first period has no start."""
+    if dividends:
+        return _table(bond, dividends)
+    if "periods" not in bond._derived:
+        bond._derived["periods"] = _table(bond, ())
+    return bond._derived["periods"]
+
+
+def _table(bond: Convertible, dividends: Dividends) -> Floats:
     times = [bond.conversion_start, *(bond.conversion_dates or ())]
     times += [time for coupon in bond.coupons for time in (coupon.start, coupon.end)]
     times += [time for call in bond.calls for time in (call.start, call.end)]

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from backtest.arrays import Floats, Ints
 from backtest.errors import InputError
-from backtest.models.convertible.contract import Convertible
-from backtest.models.convertible.periods import END, SAME_TIME, Dividends, periods
+from backtest.models.convertible.contract import SAME_TIME, Convertible
+from backtest.models.convertible.periods import END, Dividends, periods
 from backtest.models.jit import kernel
 
 # The columns of `Rows.inputs`. FIRST and LAST are the row's remaining lines in `Rows.periods`.
@@ -131,7 +131,7 @@ def pack(
         inputs[..., _LIMITS[name][0]] = value
     inputs = inputs.reshape(-1, _COLUMNS)
     owner = np.broadcast_to(chosen, shape).ravel().astype(np.int64)
-    tables = [periods(bond, dividends) if dividends else bond._periods for bond in contracts]
+    tables = [periods(bond, dividends) for bond in contracts]
     table = np.concatenate(tables) if tables else np.zeros((0, 1))
     edges = np.cumsum([0, *map(len, tables)])
     late = np.flatnonzero(inputs[:, NOW] + SAME_TIME >= table[edges[owner + 1] - 1, END])

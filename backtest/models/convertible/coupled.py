@@ -1,17 +1,18 @@
-"""The end of a stage when two layers are solved together.
+"""The end of a stage when two coupled equations are solved together.
 
-Tsiveriotis-Fernandes splits the bond into an equity part and a cash part, and the constraints act
-on their sum. An ASCOT is an option whose exercise value is the bond on the first layer.
+Tsiveriotis and Fernandes split the bond into an equity part and a cash part, and the constraints
+act on their sum. An ASCOT is an option whose exercise value is the bond on the first grid.
 """
 
-from backtest.arrays import Floats
-from backtest.models.convertible.lanes import Lanes, fma, if_less, load, repeat, store
 from backtest.models.convertible.periods import NEVER
-from backtest.models.convertible.sweeps import (
+from backtest.models.convertible.simd import Vector, fma, if_less, load, repeat, store
+from backtest.models.convertible.tridiagonal import (
     LEVEL,
     SLOPE,
     STOCK,
     VALUE,
+    Grid,
+    Stage,
     at_node,
     beside_edge,
     last_below,
@@ -20,32 +21,22 @@ from backtest.models.jit import kernel
 
 
 @kernel(_nrt=False)
-def substitute_pair(
-    nodes: Floats,
-    part: Floats,
-    count: int,
-    market: Floats,
-    span: Lanes,
-    strike: Lanes,
-    trigger: Lanes,
-    is_open: Lanes,
-    recall: Lanes,
-    split: bool,
-    overshoot: float,
-) -> None:
-    """As `sweeps.substitute`. With `split` the layers add up to the bond; else `part` is an ASCOT.
+def substitute_pair(grid: Grid, other: Grid, stage: Stage, recall: Vector, split: bool) -> None:
+    """As `substitute`. With `split` the grids add up to the bond; else `other` is an ASCOT.
 
     Whatever a call pays counts as equity: an issuer that calls has the money.
     """
+    nodes, part, count = grid.nodes, other.nodes, grid.size
+    span, strike, trigger, is_open, overshoot = stage
     shut, zero = (is_open - 1.0) * NEVER, repeat(0.0)
     added = 1.0 if split else 0.0
     edge = max(strike, trigger)
-    forced = last_below(nodes, count, market, edge)
-    forced_part = beside_edge(part, market, forced, span, edge, _ended(edge, recall, split))
-    forced_cap = beside_edge(nodes, market, forced, span, edge, edge) + added * forced_part
-    soft = last_below(nodes, count, market, if_less(trigger, strike, trigger, 0.0))
-    soft_part = beside_edge(part, market, soft, span, trigger, _ended(strike, recall, split))
-    soft_cap = beside_edge(nodes, market, soft, span, trigger, strike) + added * soft_part
+    forced = last_below(grid, edge)
+    forced_part = beside_edge(other, forced, span, edge, _ended(edge, recall, split))
+    forced_cap = beside_edge(grid, forced, span, edge, edge) + added * forced_part
+    soft = last_below(grid, if_less(trigger, strike, trigger, 0.0))
+    soft_part = beside_edge(other, soft, span, trigger, _ended(strike, recall, split))
+    soft_cap = beside_edge(grid, soft, span, trigger, strike) + added * soft_part
     first, second = zero, zero
     for node in range(count - 1, -1, -1):
         stock = load(nodes, node, STOCK)
@@ -77,13 +68,14 @@ def substitute_pair(
 
 
 @kernel(_nrt=False, forceinline=True)
-def _ended(bond: Lanes, recall: Lanes, split: bool) -> Lanes:
-    """The second layer where a call has ended the bond."""
+def _ended(bond: Vector, recall: Vector, split: bool) -> Vector:
+    """The second value where a call has ended the bond."""
     return repeat(0.0) if split else max(bond - recall, 0.0)
 
 
 @kernel(_nrt=False)
-def exercise(nodes: Floats, part: Floats, count: int, owed: Lanes) -> None:
+def exercise(grid: Grid, option: Grid, owed: Vector) -> None:
     """Let an ASCOT be exercised for `owed` just before a date's events."""
-    for node in range(count):
+    nodes, part = grid.nodes, option.nodes
+    for node in range(grid.size):
         store(part, node, VALUE, max(load(part, node, VALUE), load(nodes, node, VALUE) - owed))

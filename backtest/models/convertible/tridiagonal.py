@@ -7,9 +7,12 @@ runs up from low S and substitution comes back down, applying conversion and cal
 (Brennan and Schwartz), since both bind at high S.
 """
 
+from typing import NamedTuple
+
 from backtest.arrays import Floats
-from backtest.models.convertible.lanes import (
-    Lanes,
+from backtest.models.convertible.periods import NEVER
+from backtest.models.convertible.simd import (
+    Vector,
     any_less,
     fma,
     gather,
@@ -18,7 +21,6 @@ from backtest.models.convertible.lanes import (
     repeat,
     store,
 )
-from backtest.models.convertible.periods import NEVER
 from backtest.models.jit import kernel
 
 # A node: its parity, the VALUE there, the operator's weights on its LOWER and UPPER neighbours, the
@@ -31,8 +33,29 @@ VARIANCE, YIELD, DROP, KEPT, RECOVERED, TOP, SPOT_HAZARD = range(7)
 MARKET_FIELDS = 7
 
 
+class Grid(NamedTuple):
+    """The first `size` lines of `nodes` are in use. `market` holds each lane's constants."""
+
+    nodes: Floats
+    market: Floats
+    size: int
+
+
+class Stage(NamedTuple):
+    """The terms in force in one implicit stage of `span` years. `strike` is the dirty call price.
+
+    Each value is stored `overshoot` times its change beyond the solution, for the next stage.
+    """
+
+    span: Vector
+    strike: Vector
+    trigger: Vector
+    is_open: Vector
+    overshoot: float
+
+
 @kernel(_nrt=False, forceinline=True)
-def _weights(diffusion: Lanes, drift: Lanes, down: Lanes, up: Lanes) -> tuple[Lanes, Lanes]:
+def _weights(diffusion: Vector, drift: Vector, down: Vector, up: Vector) -> tuple[Vector, Vector]:
     """Central differences, with just enough added diffusion to keep both weights positive."""
     diffusion = max(diffusion, max(drift * up, 0.0 - drift * down))
     scale = 1.0 / (down * up * (down + up))
@@ -40,8 +63,9 @@ def _weights(diffusion: Lanes, drift: Lanes, down: Lanes, up: Lanes) -> tuple[La
 
 
 @kernel(_nrt=False)
-def build_operator(nodes: Floats, count: int, market: Floats, rate: Lanes) -> None:
+def build_operator(grid: Grid, rate: Vector) -> None:
     """Write the weights and discount rates. V is taken as linear in S at both ends."""
+    nodes, market, count = grid
     variance, drop, top = load(market, 0, VARIANCE), load(market, 0, DROP), load(market, 0, TOP)
     carry = rate - load(market, 0, YIELD)
     for node in range(count):
@@ -64,8 +88,9 @@ def build_operator(nodes: Floats, count: int, market: Floats, rate: Lanes) -> No
 
 
 @kernel(_nrt=False)
-def build_source(nodes: Floats, count: int, market: Floats, is_open: Lanes, strike: Lanes) -> None:
+def build_source(grid: Grid, is_open: Vector, strike: Vector) -> None:
     """Write the hazard times what default pays above `strike`, with its kink corrected."""
+    nodes, market, count = grid
     kept = load(market, 0, KEPT) * is_open
     cash = max(load(market, 0, RECOVERED), strike)
     gap = kept * load(nodes, 0, STOCK) - cash
@@ -75,7 +100,7 @@ def build_source(nodes: Floats, count: int, market: Floats, is_open: Lanes, stri
         paid, carried = max(gap, 0.0) + (cash - strike) + carried, repeat(0.0)
         crossing = if_less(0.0, gap, 0.0, ahead)
         if any_less(0.0, crossing):
-            # See `events._kink_weights`.
+            # See `events.kink_weights`.
             place = if_less(0.0, crossing, gap / (gap - ahead), 0.0)
             left = load(nodes, node + 1, STOCK) - load(nodes, max(node - 1, 0), STOCK)
             right = load(nodes, node + 2, STOCK) - load(nodes, node, STOCK)
@@ -87,8 +112,9 @@ def build_source(nodes: Floats, count: int, market: Floats, is_open: Lanes, stri
 
 
 @kernel(_nrt=False)
-def pay(nodes: Floats, count: int, coupon: Lanes, strike: Lanes, trigger: Lanes) -> None:
+def pay(grid: Grid, coupon: Vector, strike: Vector, trigger: Vector) -> None:
     """Step back across a coupon, which the issuer can avoid by a call just before it."""
+    nodes, _, count = grid
     trigger = if_less(0.0, coupon, trigger, NEVER)
     for node in range(count):
         stock = load(nodes, node, STOCK)
@@ -97,8 +123,9 @@ def pay(nodes: Floats, count: int, coupon: Lanes, strike: Lanes, trigger: Lanes)
 
 
 @kernel(_nrt=False)
-def factor(nodes: Floats, count: int, span: Lanes) -> None:
+def factor(grid: Grid, span: Vector) -> None:
     """Factor the stage's matrix while eliminating."""
+    nodes, _, count = grid
     slope, level = repeat(0.0), repeat(0.0)
     for node in range(count):
         lower, upper = span * load(nodes, node, LOWER), span * load(nodes, node, UPPER)
@@ -113,8 +140,9 @@ def factor(nodes: Floats, count: int, span: Lanes) -> None:
 
 
 @kernel(_nrt=False)
-def eliminate(nodes: Floats, count: int, span: Lanes) -> None:
+def eliminate(grid: Grid, span: Vector) -> None:
     """Eliminate new values with the factors at hand."""
+    nodes, _, count = grid
     level = repeat(0.0)
     for node in range(count):
         pivot = load(nodes, node, PIVOT)
@@ -124,8 +152,9 @@ def eliminate(nodes: Floats, count: int, span: Lanes) -> None:
 
 
 @kernel(_nrt=False)
-def last_below(nodes: Floats, count: int, market: Floats, edge: Lanes) -> Lanes:
+def last_below(grid: Grid, edge: Vector) -> Vector:
     """The last node below `edge`, or 0 where that is not an inner node."""
+    nodes, market, count = grid
     found = repeat(-1.0)
     for node in range(count):
         found = if_less(load(nodes, node, STOCK), edge, float(node), found)
@@ -133,14 +162,13 @@ def last_below(nodes: Floats, count: int, market: Floats, edge: Lanes) -> Lanes:
 
 
 @kernel(_nrt=False)
-def beside_edge(
-    nodes: Floats, market: Floats, node: Lanes, span: Lanes, edge: Lanes, worth: Lanes
-) -> Lanes:
+def beside_edge(grid: Grid, node: Vector, span: Vector, edge: Vector, worth: Vector) -> Vector:
     """The value at `node` if the bond is called for `worth` exactly at `edge`, just above it.
 
     A barrier between nodes would otherwise act at the next node, an error of first order. The
     stencil is shortened to end on it (Shortley and Weller).
     """
+    nodes, market, _ = grid
     before = max(node - 1.0, 0.0)
     stock = gather(nodes, node, STOCK)
     lower, upper = _weights(
@@ -156,17 +184,10 @@ def beside_edge(
 
 
 @kernel(_nrt=False)
-def substitute(
-    nodes: Floats,
-    count: int,
-    market: Floats,
-    span: Lanes,
-    strike: Lanes,
-    trigger: Lanes,
-    is_open: Lanes,
-    overshoot: float,
-) -> None:
-    """Finish a stage. Each value moves `overshoot` times its change beyond the solution."""
+def substitute(grid: Grid, stage: Stage) -> None:
+    """Finish a stage, from the top down, keeping the value between conversion and the call."""
+    nodes, _, count = grid
+    span, strike, trigger, is_open, overshoot = stage
     shut = (is_open - 1.0) * NEVER
     value = repeat(0.0)
     if not any_less(strike, NEVER):
@@ -176,13 +197,13 @@ def substitute(
             store(nodes, node, VALUE, fma(overshoot, value - load(nodes, node, VALUE), value))
         return
     edge = max(strike, trigger)
-    forced = last_below(nodes, count, market, edge)
-    forced_cap = beside_edge(nodes, market, forced, span, edge, edge)
+    forced = last_below(grid, edge)
+    forced_cap = beside_edge(grid, forced, span, edge, edge)
     # A trigger under the strike is a second edge, at which the call is for cash.
     soft, soft_cap = repeat(0.0), repeat(NEVER)
     if any_less(if_less(0.0, trigger, trigger, NEVER), strike):
-        soft = last_below(nodes, count, market, if_less(trigger, strike, trigger, 0.0))
-        soft_cap = beside_edge(nodes, market, soft, span, trigger, strike)
+        soft = last_below(grid, if_less(trigger, strike, trigger, 0.0))
+        soft_cap = beside_edge(grid, soft, span, trigger, strike)
     for node in range(count - 1, -1, -1):
         stock = load(nodes, node, STOCK)
         cap = if_less(stock, trigger, NEVER, max(stock, strike))
@@ -194,6 +215,6 @@ def substitute(
 
 
 @kernel(_nrt=False, forceinline=True)
-def at_node(wanted: Lanes, node: int, value: Lanes) -> Lanes:
+def at_node(wanted: Vector, node: int, value: Vector) -> Vector:
     """`value` in the lanes whose `wanted` node this is, and NEVER in the rest."""
     return if_less(wanted, node - 0.5, NEVER, if_less(wanted, node + 0.5, value, NEVER))

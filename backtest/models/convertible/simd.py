@@ -1,11 +1,11 @@
 """A vector of `WIDTH` doubles as a Numba type, so that one instruction serves many valuations.
 
-A tridiagonal sweep cannot be vectorised along the grid, but separate valuations can run side by
+A tridiagonal solve cannot be vectorised along the grid, but separate valuations can run side by
 side, one to a lane. LLVM splits the vector to fit any processor. No operation mixes lanes or
 reorders arithmetic, so a lane's result never depends on its neighbours.
 
 Tables are C-ordered float64 arrays `table[index, field, lane]`. `+ - * /`, `min` and `max` work on
-lanes, and on lanes with a float.
+vectors, and on a vector with a float. docs/solver.md gives the rules for code that uses them.
 """
 
 import operator
@@ -19,44 +19,44 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH = 16
 
-Lanes: TypeAlias = Any
+Vector: TypeAlias = Any
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Vector")
 
 
-_LANES = _LanesType()
+_VECTOR = _VectorType()
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _DOUBLES)
 
 
 def _vectors(builder: Any, values: Any) -> list[Any]:
     """The values, with each float repeated over the lanes."""
-    blank = ir.Constant(_VECTOR, ir.Undefined)
+    blank = ir.Constant(_DOUBLES, ir.Undefined)
     first = ir.Constant(ir.VectorType(_INDEX, WIDTH), None)
     return [
         value
-        if value.type == _VECTOR
+        if value.type == _DOUBLES
         else builder.shuffle_vector(builder.insert_element(blank, value, _INDEX(0)), blank, first)
         for value in values
     ]
 
 
 def _define(function: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
-    pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+    pairs = [(_VECTOR, _VECTOR), (_VECTOR, types.float64), (types.float64, _VECTOR)]
 
     @type_callable(function)
     def infer(context: Any) -> Any:
-        return lambda a, b: _LANES if (a, b) in pairs else None
+        return lambda a, b: _VECTOR if (a, b) in pairs else None
 
     for pair in pairs:
         lower_builtin(function, *pair)(
@@ -86,9 +86,9 @@ def load(typing: Any, table: Any, index: Any, field: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values, values[1])
-        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        return builder.load(builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
 
-    return _LANES(table, types.intp, types.intp), emit
+    return _VECTOR(table, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -98,7 +98,7 @@ def store(typing: Any, table: Any, index: Any, field: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values, values[1])
         (vector,) = _vectors(builder, values[3:])
-        builder.store(vector, builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        builder.store(vector, builder.bitcast(address, _DOUBLES.as_pointer()), align=8)
 
     return types.none(table, types.intp, types.intp, value), emit
 
@@ -109,14 +109,14 @@ def gather(typing: Any, table: Any, indices: Any, field: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         whole = builder.fptosi(values[1], ir.VectorType(_INDEX, WIDTH))
-        result = ir.Constant(_VECTOR, ir.Undefined)
+        result = ir.Constant(_DOUBLES, ir.Undefined)
         for lane in map(_INDEX, range(WIDTH)):
             index = builder.zext(builder.extract_element(whole, lane), values[2].type)
             address = builder.gep(_address(context, builder, signature, values, index), [lane])
             result = builder.insert_element(result, builder.load(address), lane)
         return result
 
-    return _LANES(table, _LANES, types.intp), emit
+    return _VECTOR(table, _VECTOR, types.intp), emit
 
 
 @intrinsic
@@ -126,7 +126,7 @@ def repeat(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _vectors(builder, values)[0]
 
-    return _LANES(types.float64), emit
+    return _VECTOR(types.float64), emit
 
 
 @intrinsic
@@ -134,11 +134,11 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c`, in one instruction where the processor has it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
         return builder.call(function, _vectors(builder, values))
 
-    return _LANES(a, b, c), emit
+    return _VECTOR(a, b, c), emit
 
 
 @intrinsic
@@ -149,7 +149,7 @@ def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         left, right, yes, no = _vectors(builder, values)
         return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
 
-    return _LANES(a, b, then, otherwise), emit
+    return _VECTOR(a, b, then, otherwise), emit
 
 
 @intrinsic
