@@ -1,42 +1,39 @@
 """A standard CDS as an instrument of the ledger: marks, coupons, rolls and default."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from backtest.arrays import DAY, Dates, Flags, Floats
+from backtest.arrays import DAY, Dates, Flags, Floats, Ints
 from backtest.engine.book import Leg
 from backtest.market.market import Market
-from backtest.market.panels import default_events, latest
+from backtest.market.panels import RATE_YEARS, cds_quotes, default_events, stopped_notes
 from backtest.models.cds import ZeroCurve, price_cds, standard_maturity
-from backtest.models.cds.dates import last_coupon_date, series
+from backtest.models.cds.dates import last_coupon_date
+from backtest.models.cds.standards import INDEX_NAME, before_the_jump
 from backtest.models.interpolation import at_tenor
 from backtest.models.running import last_row, previous
 from backtest.notes import Note, counted
+from backtest.products.cds_quotes import STALE_DAYS, Quotes, is_new
 from backtest.products.rates import Rates
 
+__all__ = ["INDEX_NAME", "STALE_DAYS", "CdsHedge", "cds_leg", "is_new"]
+
 WIDE_SPREAD_BP = 300.0
-"""A contract entered above this pays 500 bp, the nearer standard coupon; others pay 100 bp."""
-STALE_DAYS = 7
-"""A tenor whose quote is this much older than the name's latest is off the curve."""
+"""With no coupon of its own, a contract entered above this pays 500 bp, and others 100 bp."""
 USUAL_YEARS = 5.0
 """The tenor where none is asked for (NaN)."""
 
-INDEX_NAME = re.compile("CDX|ITRAXX|ITRX|INDEX", re.IGNORECASE)
-"""How an index is told from a single name when the user names none."""
-
-# Fixed, because the tenors of `Rates` include those that are first quoted later.
-_RATE_YEARS = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 100])
 _UNQUOTED: dict[str, Any] = dict.fromkeys(
     ("value", "spread_bp", "cr01", "age", "half_spread_bp"), np.nan
 )
 _UNQUOTED |= {"income": 0.0, "split": 1.0}
-_UNQUOTED |= dict.fromkeys(("rolled", "assumed_recovery", "unflagged_roll"), False)
+_UNQUOTED |= dict.fromkeys(("tradable", "quoted", "rolled"), False)
+_FLAGS = ("assumed_recovery", "unflagged_roll", "replaced", "stopped")
+_UNQUOTED |= dict.fromkeys(_FLAGS, False)
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,11 @@ class CdsHedge:
     assumed_recovery: Flags
     """The data gave no recovery, so `recovery` was used."""
     unflagged_roll: Flags
-    """The contract rolled, and the data did not flag a change of series."""
+    """The contract rolled with no flag and no quote for the old one, so the jump was inferred."""
+    replaced: Flags
+    """`spread_bp` is for another contract or tenor than the date before, so it did not move."""
+    stopped: Flags
+    """A tenor of the name has stopped being quoted."""
 
     def notes(self, names: list[str], live: Flags) -> list[Note]:
         """What had to be assumed on the live days (dates by `names`)."""
@@ -66,29 +67,19 @@ class CdsHedge:
 
         recovery = f"The {what} quotes give no recovery, so marks assume {self.recovery:.0%}."
         stale = f"The {what} was marked at a quote over {STALE_DAYS} days old, and not traded."
-        notes = [
+        jump = (
+            f"The {what} rolled with no quote for the old contract, so that day's change was taken "
+            "as the jump to the new one, not as P&L. Quote a shorter tenor too"
+        ) + (", or flag each new series in the roll column of cds." if kind == "index" else ".")
+        code = "index_roll_unflagged" if kind == "index" else "cds_roll_jump"
+        return [
             *counted(
                 "info", f"{kind}_recovery", recovery, names, days(self.assumed_recovery), "days"
             ),
             *counted("warning", f"{kind}_stale", stale, names, days(self.age > STALE_DAYS), "days"),
+            *counted("fallback", code, jump, names, days(self.unflagged_roll), "rolls"),
+            *stopped_notes(kind, names, live & self.stopped),
         ]
-        if kind == "index":
-            unflagged = (
-                "An index roll date had no flag, so any jump to the new series counts as P&L. "
-                "Flag the first quote of each series in the roll column of cds."
-            )
-            rolls = days(self.unflagged_roll)
-            notes += counted("warning", "index_roll_unflagged", unflagged, names, rolls, "rolls")
-        return notes
-
-
-def is_new(age: Floats, dates: Dates) -> Flags:
-    """Whether a quote came since the date before, and recently. The first axis of `age` is dates.
-
-    CDS need not be quoted on the very days that stocks are.
-    """
-    between = np.diff(dates, prepend=dates[:1] - (STALE_DAYS + 1) * DAY).astype(float) - 1
-    return age <= np.minimum(between, STALE_DAYS).reshape(-1, *[1] * (age.ndim - 1))
 
 
 def cds_leg(
@@ -103,19 +94,25 @@ def cds_leg(
 ) -> CdsHedge:
     """Protection on each ticker, in the on-the-run contract at the quoted tenor nearest `years`.
 
-    Tenor and coupon are fixed on entry. The contract rolls at the first fresh quote from each
-    20 March and 20 September. It ends at default, or at maturity if the quotes have stopped.
+    Tenor and coupon are fixed on entry. The contract rolls at the first real quote from each of
+    `roll_dates`. It ends at default, or at maturity if the quotes have stopped. A quote that
+    repeats the one before is not `quoted`, nor, from its second repeat, `tradable`.
     """
     shape = len(dates), len(tickers)
     wanted = np.broadcast_to(np.nan_to_num(years, nan=USUAL_YEARS), shape)
     columns = {name: np.full(shape, blank) for name, blank in _UNQUOTED.items()}
-    cds = market["cds"]
-    cds = cds[cds["ticker"].isin(tickers) & cds["spread_bp"].notna()]
-    zero_rates = rates.at(np.tile(_RATE_YEARS, (len(dates), 1)))
+    zero_rates = rates.at(np.tile(RATE_YEARS, (len(dates), 1)))
+
+    def rates_on(days: Dates) -> Floats:
+        """Of the row that first uses a quote, so that its mark there is the quoted price."""
+        return zero_rates[np.minimum(np.searchsorted(dates, days), len(dates) - 1)]
+
+    index = kind == "index"
+    cds = cds_quotes(market, tickers, index=index, recovery=recovery, zero_rates=rates_on)
     defaults, recovered = default_events(market, tickers)
     names = np.asarray(tickers, object)
     for ticker, rows in cds.groupby("ticker", observed=True):
-        quotes = _Quotes.of(rows, dates)
+        quotes = Quotes.of(rows, dates, index or bool(INDEX_NAME.search(str(ticker))))
         places = np.flatnonzero(names == ticker)
         default = defaults[places[0]], recovered[places[0]]
         # Columns that want the same tenors are worked out once.
@@ -131,7 +128,8 @@ def cds_leg(
         kind=kind,
         part="cds",
         value=columns["value"],
-        tradable=is_new(columns["age"], dates),
+        tradable=columns["tradable"],
+        quoted=columns["quoted"],
         income=columns["income"],
         split=columns["split"],
         cost_per_bp=columns["cr01"],
@@ -140,53 +138,11 @@ def cds_leg(
         columns=("cds_notional", "index_notional") if kind == "index" else ("cds_notional",),
     )
     marks = columns["spread_bp"], columns["cr01"], columns["age"]
-    return CdsHedge(leg, *marks, recovery, columns["assumed_recovery"], columns["unflagged_roll"])
-
-
-@dataclass(frozen=True)
-class _Quotes:
-    """One name's latest quotes, as dates by `tenors`."""
-
-    tenors: Floats
-    spread_bp: Floats
-    age: Floats
-    recovery: Floats
-    half_spread_bp: Floats
-    jump_bp: Floats
-    """The change in the quote on flagged rows since the date before."""
-    flagged: Flags
-    """For each date, whether there was such a row."""
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame, dates: Dates) -> "_Quotes":
-        tenors = np.unique(rows["tenor"].to_numpy(float))
-        if "roll" in rows:
-            flag, tenor = rows["roll"].fillna(False).astype(bool), rows["tenor"]
-            jump = rows["spread_bp"].groupby(tenor).diff().where(flag).fillna(0.0)
-            rows = rows.assign(
-                jumps=jump.groupby(tenor).cumsum(), flags=flag.groupby(tenor).cumsum()
-            )
-        spread, recovery, half_spread, jumps, flags = (
-            latest(rows, "tenor", list(tenors), column, dates)
-            for column in ("spread_bp", "recovery", "half_spread_bp", "jumps", "flags")
-        )
-        current = spread.age <= np.fmin.reduce(spread.age, axis=1)[:, None] + STALE_DAYS
-        jump_bp, flagged = (
-            np.diff(np.nan_to_num(p.values), axis=0, prepend=0) for p in (jumps, flags)
-        )
-        return cls(
-            tenors,
-            np.where(current, spread.values, np.nan),
-            np.where(current, spread.age, np.nan),
-            recovery.values,
-            half_spread.values,
-            jump_bp,
-            flagged.sum(axis=1) > 0,
-        )
+    return CdsHedge(leg, *marks, recovery, *(columns[name] for name in _FLAGS))
 
 
 def _hold(
-    quotes: _Quotes,
+    quotes: Quotes,
     dates: Dates,
     wanted: Floats,
     zero_rates: Floats,
@@ -195,33 +151,36 @@ def _hold(
     recovered: float,
 ) -> dict[str, NDArray[Any]]:
     """One name's columns, under the names in `_UNQUOTED`."""
-    rows, half_year = np.arange(len(dates)), series(dates)
+    rows, nearest = np.arange(len(dates)), quotes.nearest(wanted)
     quoted = np.isfinite(quotes.spread_bp).sum(axis=1) > 0
-    distance = np.where(np.isnan(quotes.age), np.inf, np.abs(quotes.tenors - wanted[:, None]))
-    nearest = distance.argmin(axis=1)
-    can_enter = is_new(quotes.age[rows, nearest], dates) | (quoted & ~previous(quoted, False))
-    never = np.iinfo(np.int64).min
-    entered_series = np.maximum.accumulate(np.where(can_enter, half_year, never))
-    entered = entered_series > previous(entered_series, never)
+    can_enter = quotes.real[rows, nearest] | (quoted & ~previous(quoted, False))
+    series = np.maximum.accumulate(np.where(can_enter, quotes.series[rows, nearest], -np.inf))
+    entered = series > previous(series, -np.inf)
     entry = np.maximum(last_row(entered), 0)
-    tenor = quotes.tenors[nearest[entry]]
-    coupon_bp = np.where(quotes.spread_bp[entry, nearest[entry]] > WIDE_SPREAD_BP, 500.0, 100.0)
-    maturity = standard_maturity(dates[entry], tenor)
+    column = nearest[entry]
+    tenor = quotes.tenors[column]
+    usual_bp = np.where(quotes.spread_bp[entry, column] > WIDE_SPREAD_BP, 500.0, 100.0)
+    stated_bp = quotes.coupon_bp[entry, column]
+    coupon_bp = np.where(np.isnan(stated_bp), usual_bp, stated_bp)
+    month = np.where(quoted, series, 0).astype(np.int64).astype("datetime64[M]")
+    maturity = standard_maturity(month.astype("datetime64[D]") + 19 * DAY, tenor, quarterly=True)
     defaulted = dates >= default_date
     alive = quoted & (dates < maturity) & ~defaulted
 
-    # A quote is for the contract that was on the run on its date, so an older contract stands
-    # half a year further down the curve for each roll since.
-    age = np.nan_to_num(np.fmin.reduce(quotes.age, axis=1)).astype(np.int64)
-    quote_series = series(dates - age * DAY)
-    point = tenor - 0.5 * (quote_series - half_year[entry])
+    def point_of(contract: Ints) -> Floats:
+        """Where a contract stands on each date's curve: further down it for each roll since."""
+        own = quotes.series[rows, column[contract]]
+        current = np.where(np.isnan(own), np.fmax.reduce(quotes.series, axis=1), own)
+        return tenor[contract] - (current - series[contract]) / 12
+
+    point = point_of(rows)
     recovery = at_tenor(quotes.tenors, quotes.recovery, point)
     paid_to = last_coupon_date(dates)
 
-    def mark(at: Flags, contract: NDArray[np.int64], spread_bp: Floats) -> Floats:
+    def mark(at: Flags, contract: Ints, spread_bp: Floats) -> Floats:
         """The dirty value of the contract held after row `contract`, less any coupon due."""
         value, coupon = np.full(len(dates), np.nan), coupon_bp[contract][at]
-        curve = ZeroCurve(_RATE_YEARS, zero_rates[at])
+        curve = ZeroCurve(RATE_YEARS, zero_rates[at])
         kept = np.nan_to_num(recovery[at], nan=assumed_recovery)
         clean = price_cds(dates[at], maturity[contract][at], coupon, spread_bp[at], curve, kept)
         value[at] = clean.upfront - coupon / 1e4 * (dates + DAY - paid_to)[at].astype(float) / 360
@@ -237,21 +196,59 @@ def _hold(
     accrued_to = np.where(ended, np.where(protected, default_date, maturity[old]) + DAY, paid_to)
     coupons = coupon_bp[old] / 1e4 * (accrued_to - paid_to[old]).astype(float) / 360
     income = np.where(protected, 1 - recovered, 0.0) - np.where(held, coupons, 0.0)
-    replaced = held & ~ended & (entered | quotes.flagged)
-    old_point = point[old] - np.where(quotes.flagged, 0.0, 0.5 * (quote_series - quote_series[old]))
-    old_curve = np.maximum(quotes.spread_bp - quotes.jump_bp, 0.0)
-    old_value = mark(replaced, old, at_tenor(quotes.tenors, old_curve, old_point))
+    old_point = np.where(quotes.flagged, point[old], point_of(old))
+    old_bp, inferred, moved_on = _old_spread(quotes, spread_bp, column, old_point, entered)
+    replaced = held & ~ended & (entered | quotes.flagged | moved_on)
+    old_value = mark(replaced, old, old_bp)
     income += np.where(replaced, old_value - np.nan_to_num(value), 0.0)
     rolled = replaced & entered & alive
+    age = np.where(alive, np.ceil(quotes.read(quotes.age, point)), np.nan)
+    repeats = quotes.read(quotes.repeats, point)
     return {
+        "tradable": is_new(age, dates) & (repeats < 2),
+        "quoted": is_new(age, dates) & (repeats < 1),
         "value": value,
         "income": income,
         "split": np.where(held & (ended | ~alive), 0.0, 1.0),
         "rolled": rolled,
         "spread_bp": np.where(alive, spread_bp, np.nan),
         "cr01": mark(alive, rows, spread_bp + 1) - value,
-        "age": np.where(alive, np.ceil(at_tenor(quotes.tenors, quotes.age, point)), np.nan),
+        "age": age,
         "half_spread_bp": at_tenor(quotes.tenors, quotes.half_spread_bp, point),
         "assumed_recovery": alive & np.isnan(recovery),
-        "unflagged_roll": rolled & ~quotes.flagged,
+        "unflagged_roll": rolled & inferred,
+        "replaced": replaced,
+        "stopped": alive & quotes.stopped,
     }
+
+
+def _old_spread(
+    quotes: Quotes, spread_bp: Floats, column: Ints, point: Floats, entered: Flags
+) -> tuple[Floats, Flags, Flags]:
+    """Today's spread of the contract held overnight, which stands at `point` on the curve.
+
+    Also whether a roll's jump had to be inferred, and whether the contract's tenor (`column`)
+    stopped or came back today. Neither change of quote is a move in the market.
+    """
+    rows, last_bp, column = np.arange(len(point)), previous(spread_bp), previous(column, 0)
+    live = np.isfinite(quotes.spread_bp)
+    found = quotes.read(np.maximum(quotes.spread_bp - quotes.jump_bp, 0.0), point)
+
+    # It then follows the tenors that were quoted throughout, from its own last quote.
+    moved_on = live[rows, column] != previous(live, False)[rows, column]
+    since = np.maximum(previous(last_row(quotes.new), 0)[rows, column], 0)
+    then = quotes.spread_bp[np.where(live[rows, column], previous(rows, 0), since)]
+    start, end = (
+        quotes.read(np.where(np.isnan(then), np.nan, curve), point)
+        for curve in (then, quotes.spread_bp)
+    )
+    followed = last_bp * np.divide(end, start, out=np.ones(len(rows)), where=start > 0)
+
+    shortest, longest = (
+        extreme.reduce(np.where(live, quotes.tenors, np.nan), axis=1)
+        for extreme in (np.fmin, np.fmax)
+    )
+    inferred = entered & ~quotes.flagged & ((point < shortest) | (point > longest))
+    found = np.where(moved_on & ~quotes.flagged, followed, found)
+    found = np.where(inferred, before_the_jump(last_bp, found, quotes.tenors[column]), found)
+    return found, inferred, moved_on

@@ -6,7 +6,7 @@ import numpy as np
 
 from backtest.arrays import Dates, Flags, Floats
 from backtest.market.market import Market
-from backtest.market.panels import rate_curve
+from backtest.market.panels import rate_curve, stopped_notes
 from backtest.models.interpolation import at_tenor
 from backtest.notes import Note, counted
 
@@ -21,6 +21,8 @@ class Rates:
     values: Floats
     age: Floats
     """Days since the last quote. NaN where there is none yet, and the rate is taken as zero."""
+    stopped: Flags | None = None
+    """A tenor has stopped being quoted, and is read from the others."""
 
     @property
     def cash(self) -> Floats:
@@ -32,16 +34,22 @@ class Rates:
         curves = self.values.reshape(len(self.values), *[1] * (years.ndim - 1), -1)
         return at_tenor(self.tenors, curves, years)
 
+    def on(self, rows: slice) -> "Rates":
+        stopped = None if self.stopped is None else self.stopped[rows]
+        return Rates(self.tenors, self.values[rows], self.age[rows], stopped)
+
     def notes(self, names: list[str], live: Flags) -> list[Note]:
         """Counts of the live days (dates by `names`) with no rate, or an old one."""
-        return counted(
+        stopped = live & (False if self.stopped is None else self.stopped[:, None])
+        missing = counted(
             "fallback",
             "rate_missing",
             "No interest rate was known, so zero was used. Add a rates table that covers the run.",
             names,
             (live & np.isnan(self.age)[:, None]).sum(axis=0),
             "days",
-        ) + counted(
+        )
+        stale = counted(
             "info",
             "rate_stale",
             f"The latest interest rate was over {STALE_DAYS} days old.",
@@ -49,6 +57,7 @@ class Rates:
             (live & (self.age > STALE_DAYS)[:, None]).sum(axis=0),
             "days",
         )
+        return missing + stale + stopped_notes("rates", names, stopped)
 
 
 def rates_for(market: Market, currency: str | None, dates: Dates) -> Rates:
@@ -56,4 +65,6 @@ def rates_for(market: Market, currency: str | None, dates: Dates) -> Rates:
     if not curve.tenors.size:
         return Rates(np.ones(1), np.zeros((len(dates), 1)), np.full(len(dates), np.nan))
     filled = at_tenor(curve.tenors, curve.values[:, None, :], curve.tenors)
-    return Rates(curve.tenors, np.nan_to_num(filled), np.fmin.reduce(curve.age, axis=1))
+    return Rates(
+        curve.tenors, np.nan_to_num(filled), np.fmin.reduce(curve.age, axis=1), curve.stopped
+    )

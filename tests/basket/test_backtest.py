@@ -67,7 +67,8 @@ def test_parts_and_causes_add_up_to_pnl_and_pnl_to_the_change_in_nav(marking, k)
 def test_second_to_default_steps_down_then_pays_as_worked_by_hand(marking):
     result = usual(marking, 2)
     daily, causes = rows(result.daily, "unhedged"), rows(result.tables["attribution"], "unhedged")
-    assert daily.index[-1] == pd.Timestamp("2022-06-11")
+    # It pays on a Saturday, and quoted hedges are unwound on the Monday.
+    assert daily.index[-1] == pd.Timestamp("2022-06-13" if marking == "market" else "2022-06-11")
     premium = result.positions["premium_bp"].iloc[0] / 1e4 * 159 / 360
     assert daily["pnl_position"].sum() == pytest.approx(NOTIONAL * (0.75 - premium), abs=0.005)
     jumps = causes.loc[causes["default"] != 0, "default"]

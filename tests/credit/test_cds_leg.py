@@ -105,7 +105,8 @@ def test_the_jump_at_a_flagged_roll_is_not_pnl(roll):
     flagged = hedge([quotes(dates, spreads, roll=flags)], dates, kind="index")
     plain = hedge([quotes(dates, spreads)], dates, kind="index")
     assert gains(flagged)[flags[1:]] == pytest.approx(-0.01 / 360)
-    assert gains(plain)[flags[1:]] > 0.005
+    # With no flag, a change is taken for the jump only on the day that the index is due to roll.
+    assert (gains(plain)[flags[1:]] > 0.005) == (roll == "2024-03-27")
     assert flagged.leg.rolled.sum() == 1
     assert flagged.leg.columns == ("cds_notional", "index_notional")
     notes = plain.notes(["B"], np.ones((len(dates), 1), bool))

@@ -54,6 +54,12 @@ def series(dates: Dates) -> Ints:
     return (_month_of_last_twentieth(dates) - 2) // 6
 
 
+def last_roll(dates: Dates, *, quarterly: bool = False) -> Dates:
+    """The latest 20 March or 20 September; if `quarterly`, 20 June and 20 December too."""
+    month = _month_of_last_twentieth(dates)
+    return _twentieth(month - (month - 2) % (3 if quarterly else 6))
+
+
 def standard_maturity(trade_date: Any, years: ArrayLike, *, quarterly: bool = False) -> Dates:
     """The maturity of the on-the-run contract of a tenor, which is rounded to whole quarters.
 
@@ -63,9 +69,10 @@ def standard_maturity(trade_date: Any, years: ArrayLike, *, quarterly: bool = Fa
     >>> str(standard_maturity("2024-03-19", 5)), str(standard_maturity("2024-03-20", 5))
     ('2028-12-20', '2029-06-20')
     """
-    month = _month_of_last_twentieth(as_dates("trade_date", trade_date))
+    rolled = last_roll(as_dates("trade_date", trade_date), quarterly=quarterly)
     tenor = numbers("years", years, 0, 100)
     if np.isnan(tenor).any():
         raise InputError("years is missing. Give a tenor from 0 to 100.")
-    rolled = month - (month - 2) % (3 if quarterly else 6)
-    return _twentieth(rolled + 3 + 3 * np.rint(4 * tenor).astype(np.int64))
+    return _twentieth(
+        _month_of_last_twentieth(rolled) + 3 + 3 * np.rint(4 * tenor).astype(np.int64)
+    )

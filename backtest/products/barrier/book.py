@@ -110,7 +110,7 @@ def build_book(product: "Barrier", market: Market, needs: frozenset[str], progre
         )
     names = [life.name for life in lives]
     rates = history.rates
-    notes += dataclasses.replace(rates, age=rates.age[layout.rows]).notes(names, live)
+    notes += rates.on(layout.rows).notes(names, live)
     return Book(
         product=product.name,
         baseline="unhedged",

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from backtest.arrays import Flags
 from backtest.engine.book import POSITION, Book
 from backtest.market.market import Market
+from backtest.market.panels import rate_rows
 from backtest.models.basket import Contract, State
 from backtest.models.basket.hedging import instruments_needed
 from backtest.notes import Note
 from backtest.products.basket import instruments
 from backtest.products.basket.correlation import Dependence, dependence
-from backtest.products.basket.curves import name_curves
+from backtest.products.basket.curves import NameCurves, name_curves
 from backtest.products.basket.instruments import Instrument, on_all_dates
 from backtest.products.basket.life import Life, life_of
 from backtest.products.basket.marks import ACCRUAL, STAGES, Marks, mark, states_of
@@ -52,10 +54,11 @@ def build_book(product: Basket, market: Market, needs: frozenset[str], progress:
 
     others = [rank - 1 for rank in ranks]
     singles = list(range(contract.ranks, marks.value.shape[1]))
+    fresh, priced = _quoted_days(curves, state, marks.running[:, product.k - 1], members, on_market)
     rank_labels = tuple(f"k{rank}" for rank in ranks)
     held = {
         POSITION: instruments.modelled(life, marks, [product.k - 1], "basket"),
-        "basket": instruments.modelled(life, marks, others, "basket", rank_labels),
+        "basket": instruments.modelled(life, marks, others, "basket", rank_labels, priced),
     }
     columns: dict[str, int | list[int]] = {"": product.k - 1, "basket_": others, "cds_": singles}
     risks = _model_risks(life, marks, columns, cross, on_market)
@@ -85,8 +88,6 @@ def build_book(product: Basket, market: Market, needs: frozenset[str], progress:
     else:
         held["cds"] = instruments.modelled(life, marks, singles, "cds", product.tickers)
 
-    closing = np.zeros(live.shape, bool)
-    closing[-1] = life.ended
     names = pd.DataFrame(
         {
             "name": product.tickers,
@@ -105,8 +106,8 @@ def build_book(product: Basket, market: Market, needs: frozenset[str], progress:
         dates=life.dates,
         positions=_positions(product, market, life, marks, linked),
         live=live,
-        closing=closing,
-        fresh=live,
+        closing=(life.dates >= life.end)[:, None],
+        fresh=on_all_dates(life, fresh, False),
         price=on_all_dates(life, 100 * marks.value[:, product.k - 1]),
         cash_rate=rates.cash[:, None],
         legs={name: instrument.leg for name, instrument in held.items()},
@@ -129,6 +130,22 @@ def build_book(product: Basket, market: Market, needs: frozenset[str], progress:
             "model_risk": model_risk(contract, linked.copula, state[:1], product.k),
         },
     )
+
+
+def _quoted_days(
+    curves: NameCurves, state: State, running: Flags, members: Flags, on_market: bool
+) -> tuple[Flags, Flags]:
+    """For each held date: whether the basket's mark is fresh, and whether baskets can be traded.
+
+    Both need a quote of every surviving name. Fixed curves need none, nor a basket that has ended.
+    """
+    if not on_market:
+        return np.ones(len(running), bool), np.ones(len(running), bool)
+    quoted, tradable = (
+        (~flags & state.alive & members).sum(axis=1) == 0
+        for flags in (curves.quoted, curves.tradable)
+    )
+    return quoted | ~running, tradable
 
 
 def _other_ranks(product: Basket, parameters: int) -> list[int]:
@@ -255,7 +272,7 @@ def _default_notes(product: Basket, life: Life) -> list[Note]:
 def _positions(
     product: Basket, market: Market, life: Life, marks: Marks, linked: Dependence
 ) -> pd.DataFrame:
-    listed = market["rates"].get("currency", pd.Series()).dropna().unique()
+    listed = rate_rows(market, product.currency).get("currency", pd.Series()).dropna().unique()
     terms = {
         "position": product.position,
         "currency": product.currency or (listed[0] if len(listed) == 1 else ""),

@@ -1,6 +1,5 @@
 """The copula, and its loadings on each date."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +8,13 @@ import pandas as pd
 from backtest.arrays import Flags, Floats
 from backtest.errors import InputError
 from backtest.market.market import Market
-from backtest.market.panels import cds_curves, latest
+from backtest.market.panels import latest
 from backtest.models.basket import Copula
 from backtest.models.basket.copula import MAX_CORRELATION, chosen_model
-from backtest.models.interpolation import at_tenor
 from backtest.models.running import carry_forward, previous
 from backtest.notes import Note, NoteKind, counted
-from backtest.products.basket.life import Life
+from backtest.products.basket.curves import name_quotes
+from backtest.products.basket.life import Life, own_label
 from backtest.products.basket.product import Basket
 from backtest.products.stock_leg import stock_leg
 
@@ -71,15 +70,20 @@ def trailing_matrices(returns: Floats, half_life: float) -> Floats:
 
 
 def returns_of(product: Basket, market: Market, life: Life, kind: str) -> Floats:
-    """Log returns of stocks or of spreads. NaN unless both closes are fresh, and from default."""
+    """Log returns of stocks or of spreads. NaN unless both closes are fresh, over a roll, and
+    from default."""
     if kind == "stocks":
         stocks = stock_leg(market, product.tickers, life.dates)
-        returns, fresh = stocks.log_returns(), stocks.age == 0
+        leg = stocks.leg
+        returns, fresh = stocks.log_returns(), leg.tradable if leg.quoted is None else leg.quoted
     else:
-        quotes = cds_curves(market, product.tickers, life.dates)
-        spread = at_tenor(quotes.tenors, quotes.values, product.years)
-        logs = np.log(np.where(spread > 0, spread, np.nan))
-        returns, fresh = logs - previous(logs), (quotes.age == 0).any(axis=2)
+        returns = np.zeros((len(life.dates), len(product.tickers)))
+        fresh = np.zeros(returns.shape, bool)
+        for n, quotes in enumerate(name_quotes(product, market, life.dates)):
+            own = np.arange(len(returns)), quotes.nearest(np.full(len(returns), product.years))
+            logs = np.log(np.where(quotes.spread_bp > 0, quotes.spread_bp, np.nan))
+            returns[:, n] = np.where(quotes.rolled, np.nan, logs - previous(logs))[own]
+            fresh[:, n] = (quotes.real & (quotes.age == 0))[own]
     usable = fresh & previous(fresh, False) & ~(life.dates[:, None] >= life.default_date)
     return np.where(usable, returns, np.nan)
 
@@ -95,7 +99,7 @@ def _series(
         return _estimate(product, market, life, kind, linked, stated)
     table = market["correlations"]
     known = table.loc[table["date"] <= life.held[0], "basket"].unique().tolist()
-    label = _own_rows(product, known)
+    label = own_label(product, known)
     if label is not None:
         series = latest(table, "basket", [label], "correlation", life.held).values[:, 0]
         return series, f"the correlations table (basket {label})", []
@@ -111,16 +115,6 @@ def _series(
         "number, stocks or spreads."
     )
     return np.full(days, stated), "a constant", [Note("fallback", "correlation_assumed", message)]
-
-
-def _own_rows(product: Basket, known: list[str]) -> str | None:
-    """The basket of that label, or the one that lists these names, or the only one."""
-    if product.label is not None:
-        return product.label if product.label in known else None
-    for label in known:
-        if {name.strip() for name in re.split("[,;+]", label)} == set(product.names):
-            return label
-    return known[0] if len(known) == 1 else None
 
 
 def _estimate(
@@ -141,7 +135,8 @@ def _estimate(
     known = np.isfinite(pairs)
     with np.errstate(invalid="ignore"):
         mean = carry_forward(np.where(known, pairs, 0).sum(axis=1) / known.sum(axis=1))
-    mean = mean[life.first :]
+    # A date's mark takes the estimate of the date before, so that its own move counts only once.
+    mean, known = previous(mean)[life.first :], previous(known, False)
     message = (
         f"No pair of names had {FEWEST_RETURNS} returns yet, so the correlation was taken as "
         f"{stated:.2g}. Start later."

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtest.arrays import Dates, Flags, Floats
+from backtest.arrays import DAY, Dates, Flags, Floats
 from backtest.market.market import Market
-from backtest.market.panels import cds_curves, latest
+from backtest.market.panels import cds_quotes, latest, stopped_notes
 from backtest.models.basket.hazards import MAX_HAZARD, ParContracts
 from backtest.models.cds import standard_maturity
+from backtest.models.cds.standards import INDEX_NAME, before_the_jump, roll_dates
 from backtest.models.interpolation import at_tenor
+from backtest.models.running import previous
 from backtest.notes import Note, counted
 from backtest.products.basket.product import Basket
-from backtest.products.cds_leg import STALE_DAYS
+from backtest.products.cds_quotes import STALE_DAYS, Quotes
 from backtest.products.rates import Rates
 
 # Fixed, since the tenors in the data include those that are first quoted later.
@@ -33,6 +35,12 @@ class NameCurves:
     recovery: Floats
     flags: dict[str, Flags]
     """Dates by names, under the codes of `notes`."""
+    stopped: Flags
+    """Dates by names: a tenor has stopped being quoted."""
+    quoted: Flags
+    """Dates by names: the tenor nearest the basket's remaining life had a real quote."""
+    tradable: Flags
+    """Dates by names: it had a new quote, at most a first repeat."""
 
     def notes(self, product: Basket, alive: Flags) -> list[Note]:
         messages = {
@@ -43,8 +51,12 @@ class NameCurves:
             f"{product.recovery:.0%}.",
             "curve_extended": "The basket runs over a year beyond the longest CDS tenor, so the "
             "spread was taken as flat from there.",
+            "curve_roll_jump": "A CDS rolled with no quote as short as the basket, so that day's "
+            "change was taken as the jump to the new contract, and kept out of the curve from then "
+            "on. Quote a shorter tenor too.",
         }
-        return [
+        stopped = self.stopped & alive[: len(self.stopped)]
+        return stopped_notes("cds", product.tickers, stopped) + [
             note
             for code, flags in self.flags.items()
             for note in counted(
@@ -58,37 +70,69 @@ class NameCurves:
         ]
 
 
+def name_quotes(product: Basket, market: Market, dates: Dates) -> list[Quotes]:
+    cds = cds_quotes(market, product.tickers, recovery=product.recovery)
+    rows = dict(list(cds.groupby("ticker", observed=True)))
+    return [Quotes.of(rows[name], dates, bool(INDEX_NAME.search(name))) for name in product.tickers]
+
+
 def name_curves(
     product: Basket, market: Market, dates: Dates, rates: Rates, rows: slice
 ) -> NameCurves:
     """The curves on `dates[rows]`, of which the first is the start."""
     tenors = _TENORS[: np.searchsorted(_TENORS, product.years) + 1]
     zero_rates, dates = rates.at(np.tile(tenors, (len(dates), 1)))[rows], dates[rows]
-    quotes = cds_curves(market, product.tickers, dates)
-    age = np.fmin.reduce(quotes.age, axis=2)
-    current = quotes.age <= age[:, :, None] + STALE_DAYS
-    longest = np.where(current, quotes.tenors, 0).max(axis=2)
-    quoted = _on_grid(quotes.tenors, np.where(current, quotes.values, np.nan), longest, tenors)
     cds = market["cds"]
     cds = cds[cds["ticker"].isin(product.tickers)].sort_values("date", kind="stable")
     stated = latest(cds, "ticker", product.tickers, "recovery", dates).values
     recovery = np.nan_to_num(stated, nan=product.recovery)
+    maturity = dates[0] + round(365.25 * product.years) * DAY
+    remaining = (maturity - dates).astype(float) / 365
+    ends = standard_maturity(roll_dates(dates, "", index=False)[:, None], tenors, quarterly=True)
 
-    ends = standard_maturity(dates[:, None], tenors)
-    (hazards, widened), unfit = np.zeros((2, *quoted.shape)), np.zeros(age.shape, bool)
-    for n in range(len(product.tickers)):
+    spread_bp, hazards, widened = np.zeros((3, *stated.shape, len(tenors)))
+    stale, unfit, extended, jumped, stopped, quoted, tradable = np.zeros((7, *stated.shape), bool)
+    for n, quotes in enumerate(name_quotes(product, market, dates)):
+        longest = np.where(np.isnan(quotes.age), 0, quotes.tenors).max(axis=1)
+        on_grid = _on_grid(quotes.tenors, quotes.spread_bp, longest, tenors)
+        scale, jumped[:, n] = _without_jumps(quotes, maturity)
+        spread_bp[:, n] = on_grid * scale[:, None]
         contracts = ParContracts(dates, ends, tenors, zero_rates, recovery[:, n])
-        hazards[:, n], unfit[:, n] = contracts.hazards(quoted[:, n])
-        widened[:, n], _ = contracts.hazards(quoted[:, n] + 1)
-    remaining = product.years - (dates - dates[0]).astype(float)[:, None] / 365
+        hazards[:, n], unfit[:, n] = contracts.hazards(spread_bp[:, n])
+        widened[:, n], _ = contracts.hazards(spread_bp[:, n] + scale[:, None])
+        stale[:, n] = np.fmin.reduce(quotes.age, axis=1) > STALE_DAYS
+        extended[:, n], stopped[:, n] = remaining > longest + 1, quotes.stopped
+        main = np.arange(len(dates)), quotes.nearest(remaining)
+        quoted[:, n], tradable[:, n] = quotes.real[main], quotes.tradable[main]
     flags = {
-        "curve_stale": age > STALE_DAYS,
+        "curve_stale": stale,
         "curve_unfit": unfit,
         "curve_recovery": np.isnan(stated),
-        "curve_extended": remaining > longest + 1,
+        "curve_extended": extended,
+        "curve_roll_jump": jumped,
     }
     knots = (ends - dates[:, None]).astype(float) / 365
-    return NameCurves(tenors, zero_rates, knots, hazards, widened, quoted, recovery, flags)
+    model = tenors, zero_rates, knots, hazards, widened, spread_bp, recovery
+    return NameCurves(*model, flags, stopped, quoted, tradable)
+
+
+def _without_jumps(quotes: Quotes, maturity: np.datetime64) -> tuple[Floats, Flags]:
+    """For each date, the factor that takes the rolls' jumps out of a curve, and whether it rolled.
+
+    A basket keeps its maturity. Where the curve says nothing of the slope there, a quote's jump to
+    a longer contract would pass whole into the basket's mark.
+    """
+    live = np.isfinite(quotes.spread_bp)
+    shortest = np.arange(len(live)), live.argmax(axis=1)
+    new_bp, last_bp = quotes.spread_bp[shortest], previous(quotes.spread_bp)[shortest]
+    tenor = quotes.tenors[shortest[1]]
+    months = quotes.series[shortest] + 3 + 12 * tenor
+    unreached = (months > maturity.astype("datetime64[M]").astype(float)) | (live.sum(axis=1) == 1)
+    old_bp = np.where(
+        quotes.flagged, new_bp - quotes.jump_bp[shortest], before_the_jump(last_bp, new_bp, tenor)
+    )
+    jumped = quotes.rolled[shortest] & unreached & (last_bp > 0) & (new_bp > 0) & (old_bp > 0)
+    return np.cumprod(np.divide(old_bp, new_bp, out=np.ones(len(live)), where=jumped)), jumped
 
 
 def _on_grid(quoted_tenors: Floats, spread_bp: Floats, longest: Floats, tenors: Floats) -> Floats:
@@ -98,8 +142,8 @@ def _on_grid(quoted_tenors: Floats, spread_bp: Floats, longest: Floats, tenors: 
     hedges alike. On an inverted curve that could need a negative hazard between two sound quotes,
     so there spread times tenor is linear.
     """
-    linear = at_tenor(quoted_tenors, spread_bp[:, :, None], tenors)
-    level = at_tenor(quoted_tenors, (spread_bp * quoted_tenors)[:, :, None], tenors) / tenors
-    shortest = np.where(np.isnan(spread_bp), np.inf, quoted_tenors).min(axis=2)
-    between = (tenors > shortest[:, :, None]) & (tenors < longest[:, :, None])
+    linear = at_tenor(quoted_tenors, spread_bp[:, None], tenors)
+    level = at_tenor(quoted_tenors, (spread_bp * quoted_tenors)[:, None], tenors) / tenors
+    shortest = np.where(np.isnan(spread_bp), np.inf, quoted_tenors).min(axis=1)
+    between = (tenors > shortest[:, None]) & (tenors < longest[:, None])
     return np.where(between, np.minimum(linear, level), linear)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from backtest.arrays import Floats
+from backtest.arrays import Flags, Floats
 from backtest.engine.book import Leg, LegKind
 from backtest.errors import unknown_name
 from backtest.market.market import Market
@@ -19,7 +19,7 @@ from backtest.notes import Note
 from backtest.products.basket.life import Life
 from backtest.products.basket.marks import CAUSES, Marks
 from backtest.products.basket.product import Basket
-from backtest.products.cds_leg import INDEX_NAME, CdsHedge
+from backtest.products.cds_leg import INDEX_NAME, STALE_DAYS, CdsHedge
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,26 @@ def on_all_dates(life: Life, values: NDArray[Any], blank: Any = np.nan) -> NDArr
 
 
 def modelled(
-    life: Life, marks: Marks, columns: list[int], kind: LegKind, labels: tuple[str, ...] = ()
+    life: Life,
+    marks: Marks,
+    columns: list[int],
+    kind: LegKind,
+    labels: tuple[str, ...] = (),
+    priced: Flags | None = None,
 ) -> Instrument:
-    """Some columns of the model's marks. Without `labels`, it is the position."""
+    """Some columns of the model's marks. Without `labels`, it is the position.
+
+    `priced` says on which held dates the marks can be traded at. None: on all.
+    """
     pick = columns if labels else columns[0]
     running = marks.running[:, pick]
     leg = Leg(
         kind=kind,
         part="cds" if labels else "position",
         value=on_all_dates(life, np.where(running, marks.value[:, pick], np.nan)),
-        tradable=on_all_dates(life, running, False),
+        tradable=on_all_dates(
+            life, running if priced is None else running & priced[:, None], False
+        ),
         income=on_all_dates(life, marks.income[:, pick], 0.0),
         split=on_all_dates(life, np.where(previous(running, True) & ~running, 0.0, 1.0), 1.0),
         cost_per_bp=on_all_dates(life, marks.clean_annuity[:, pick] / 1e4),
@@ -74,17 +84,17 @@ def quoted(life: Life, hedge: CdsHedge, labels: tuple[str, ...] = ()) -> Instrum
     on which the contract rolls goes whole to the spread.
     """
     leg = hedge.leg
-    assert leg.split is not None and leg.rolled is not None and leg.income is not None
+    assert leg.split is not None and leg.income is not None
     gain = np.nan_to_num(np.stack([leg.gain(t) for t in range(len(life.dates))]))
     change = hedge.spread_bp - previous(hedge.spread_bp)
-    spread = np.where(leg.rolled, gain, change * (hedge.cr01 + previous(hedge.cr01)) / 2)
+    spread = np.where(hedge.replaced, gain, change * (hedge.cr01 + previous(hedge.cr01)) / 2)
     ended = leg.split == 0
     default = np.where(ended & (leg.income > 0), gain, 0.0)
     parts = dict.fromkeys(CAUSES, np.zeros(gain.shape))
     parts |= {"spread": np.nan_to_num(spread), "default": default}
     parts["time"] = gain - parts["spread"] - default
     # Chained across rolls, so that a change of contract is not read as a change in value.
-    rolls = np.cumsum(np.where(leg.rolled, leg.income, 0.0)[life.first + 1 :], axis=0)
+    rolls = np.cumsum(np.where(hedge.replaced, leg.income, 0.0)[life.first + 1 :], axis=0)
     value = np.where(ended, leg.income, np.nan_to_num(leg.value))[life.first :]
     value[1:] += rolls
     parts = {"value": value} | {cause: part[life.first :] for cause, part in parts.items()}
@@ -96,9 +106,9 @@ def quoted(life: Life, hedge: CdsHedge, labels: tuple[str, ...] = ()) -> Instrum
 
 def spread_moves(hedge: CdsHedge) -> Floats:
     """The change in each quote since the date before, in bp; NaN over a roll or a missing quote."""
-    fresh = hedge.age == 0
-    assert hedge.leg.rolled is not None
-    usable = fresh & previous(fresh, False) & ~hedge.leg.rolled
+    assert hedge.leg.quoted is not None
+    fresh = (hedge.age == 0) & hedge.leg.quoted
+    usable = fresh & previous(fresh, False) & ~hedge.replaced
     return np.where(usable, hedge.spread_bp - previous(hedge.spread_bp), np.nan)
 
 
@@ -111,9 +121,12 @@ def choose_index(
         if product.index not in tickers:
             raise unknown_name("index (a ticker of cds)", product.index, tickers)
         return product.index, []
-    found = [ticker for ticker in tickers if INDEX_NAME.search(ticker)]
+    issuers = set(market["stocks"]["ticker"].unique())
+    found = [ticker for ticker in tickers if INDEX_NAME.search(ticker) and ticker not in issuers]
     quotes = cds_curves(market, found, life.held[:1])
-    spreads = at_tenor(quotes.tenors, quotes.values[0], product.years)
+    spreads = at_tenor(
+        quotes.tenors, np.where(quotes.age <= STALE_DAYS, quotes.values, np.nan)[0], product.years
+    )
     if not (spreads > 0).any():
         return None, []
     distance = np.abs(np.log(np.where(spreads > 0, spreads, np.nan) / max(names_bp, 1e-6)))

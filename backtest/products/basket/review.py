@@ -18,7 +18,9 @@ def review(result: Result) -> Result:
     dates, quantity = units.index, result.positions["quantity"].iloc[0]
     years = np.diff(dates.to_numpy()) / np.timedelta64(365, "D")
     interest = np.append(result.risks["cash_rate"].to_numpy()[:-1] * years, 0.0)
-    growth = np.exp(np.cumsum(interest[::-1])[::-1])
+    # The days that it takes to unwind the hedges after the basket's end are no part of E.
+    stop = min(int(units["running"][POSITION].sum()) + 1, len(dates))
+    growth = np.exp(np.cumsum(np.append(interest[: stop - 1], 0.0)[::-1])[::-1])
     attribution, paths, errors = [], [], {}
     for strategy, daily in result.daily.groupby("strategy", sort=False, observed=True):
         held = holdings(result, strategy)
@@ -31,17 +33,17 @@ def review(result: Result) -> Result:
         }
         attribution.append(pd.DataFrame(keys | causes | frictions))
 
-        ratios = -held.drop(columns=POSITION) / quantity
+        ratios = -held.iloc[:stop].drop(columns=POSITION) / quantity
         # Unwinding at the end is not a rehedge.
         ratios.iloc[-1] = ratios.iloc[max(len(ratios) - 2, 0)]
-        values = units["value"]
+        values = units["value"].iloc[:stop]
         found = mirror(
             values[POSITION].to_numpy(),
             values[ratios.columns].to_numpy(),
             ratios.to_numpy(),
             growth,
         )
-        paths.append(pd.DataFrame(keys | vars(found)))
+        paths.append(pd.DataFrame(keys | {"date": dates[:stop]} | vars(found)))
         errors[strategy] = found.error, found.self_financing_error
     summary = result.summary.copy()
     after = summary.columns.get_loc("variance_vs_unhedged") + 1

@@ -15,6 +15,8 @@ from backtest.arrays import Floats
 from backtest.errors import unknown_name
 from backtest.market.load import load_market
 from backtest.market.market import Market
+from backtest.market.panels import cds_quotes, days_of
+from backtest.models.cds.standards import roll_dates
 from backtest.models.credit_link import (
     changes,
     fit_link,
@@ -22,6 +24,7 @@ from backtest.models.credit_link import (
     predict_spreads,
     r_squared,
 )
+from backtest.models.running import previous
 from backtest.notes import Note, counted
 from backtest.progress import progress_bar
 from backtest.research import diversification
@@ -229,7 +232,7 @@ def _cross_section(names: pd.DataFrame) -> Rows:
 def _index_table(
     market: Market, names: list[Name], index: str, notes: list[Note]
 ) -> dict[str, pd.DataFrame]:
-    cds = market["cds"].dropna(subset="spread_bp")
+    cds = cds_quotes(market, list(market["cds"]["ticker"].unique()))
     curves = dict(list(cds.groupby("ticker", observed=True)))
     if index not in curves:
         raise unknown_name("index (a ticker of cds)", index, curves)
@@ -241,6 +244,8 @@ def _index_table(
         own = own[own["tenor"] == tenors[nearest_five_years(tenors)]].set_index("date")
         own = own.reindex(dates)
         rolled = own["roll"].eq(True) if "roll" in own else pd.Series(False, own.index)
+        series = roll_dates(days_of(own.index.to_series()), ticker, ticker == index)
+        rolled |= series > previous(series, series[0])
         return own["spread_bp"].diff().mask(rolled).to_numpy(float)
 
     moves = np.column_stack([daily_change(name.ticker) for name in names])
