@@ -111,12 +111,12 @@ def _grid(pairs: list[str]) -> dict[str, str]:
 
 def _print_sweep(result: "Sweep") -> None:
     from backtest.cli import terminal
-    from backtest.tearsheet import sweep_text
+    from backtest.research.sweep import wording
 
     print(f"{result.heading()}; medians, F against {result.about['baseline']}")
-    terminal.print_table(*sweep_text.leaders(result, _SHOWN))
+    terminal.print_table(*wording.leaders(result, _SHOWN))
     for objective in result.overfitting.index:
-        print(sweep_text.verdict(result, objective))
+        print(wording.verdict(result, objective))
 
 
 def register(app: typer.Typer) -> None:

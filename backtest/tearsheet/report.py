@@ -72,7 +72,16 @@ class Report:
 
 
 def report(result: Result, position: str | None = None) -> Report:
-    """The tearsheet of a run or, in full, of one `position` in it."""
+    """The tearsheet of a run or, in full, of one `position` in it.
+
+    `result` is from `run` or `load_run`, and `position` is a name in its `positions`. Returns a
+    `Report`, which shows itself in a notebook and has `save(folder)`, `charts` and `figure(name)`.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=2, years=1)
+    >>> "cumulative_return" in bt.report(bt.run(market, "bs-delta"), "SIM01-CB").charts
+    True
+    """
     if not isinstance(result, Result):
         raise InputError(
             f"report was given a {type(result).__name__}. Give the result of run or load_run; "

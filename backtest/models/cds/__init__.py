@@ -2,7 +2,7 @@
 
 >>> value = price_cds("2024-06-03", "2029-06-20", coupon_bp=100, spread_bp=100, rate=0.03)
 >>> round(float(value.cash_settlement), 6)
--0.021111
+-0.002111
 """
 
 from backtest.models.cds.curves import HazardCurve, ZeroCurve

@@ -77,9 +77,17 @@ def credit_link(
 ) -> CreditLink:
     """Fit spread ~ stock**-p for each name that has both, and test it out of sample.
 
+    `market` is a `Market` or its folder, and `tickers` picks among its names.
     `split` is the first date of the test period; by default, the last 30% of each name's dates.
     `horizon` is the return model's span in trading days. With `index`, a ticker of cds, it also
     measures how much of the spreads' variance that index hedges.
+
+    Returns a `CreditLink`: tables by name, `notes`, `report()` and `save(folder)`.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=2, years=1)
+    >>> list(bt.credit_link(market, ["SIM01"], horizon=5)["names"]["ticker"])
+    ['SIM01']
     """
     given: dict[str, Any] = {"tickers": tickers, "split": split, "horizon": horizon, "index": index}
     chosen = _Settings(**given)

@@ -57,9 +57,20 @@ def study(
 ) -> Study:
     """Where each hedge of a run works, and how sure that is.
 
-    `by` names columns of `bonds` to group by, besides delta, spread and leverage. With the run's
-    `market` it also screens the CDS for liquidity, and runs again to compare spread `sources` and
-    rebalancing `rules`.
+    result: a run of convertibles, or its folder.
+    market: the run's own, or its folder. With it the study also screens the CDS for liquidity, and
+        runs again to compare spread `sources` and rebalancing `rules`, unless those are false.
+    by: columns of `bonds` to group by, besides delta, spread and leverage.
+    seed: of the bootstrap that gives the intervals.
+    progress: whether to show a bar.
+
+    Returns a `Study`: tables by name, `notes`, `report()` and `save(folder)`.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=2, years=1)
+    >>> found = bt.study(bt.run(market, "bs-delta"))
+    >>> sorted(set(found["positions"]["strategy"]))
+    ['bs-delta', 'unhedged']
     """
     result = result if isinstance(result, Result) else load_run(result)
     if not isinstance(seed, int) or seed < 0:

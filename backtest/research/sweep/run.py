@@ -54,14 +54,23 @@ def sweep(
 ) -> Sweep:
     """Backtest `strategy` with every combination in `grid`, or with `samples` drawn from it.
 
-        bt.sweep(market, "min-variance", {"half_life": [20, 60], "every": ["daily", "weekly"]})
+    market: a `Market` or its folder.
+    strategy: one name, file, class or instance.
+    grid: values by name. A name is `lag` or a setting, with `strategy.`, `costs.`, `rebalance.` or
+        `model.` before it where two share it. A sample may draw from `"5..250"` or `"5..250:log"`.
+    samples, seed: how many cells to draw at random, and the seed of that draw.
+    product, costs, rebalance, lag, progress: as in `run`, for all that does not vary.
+    out, report: a folder, and whether it gets a tearsheet. Cells are saved as they finish, and the
+        same call completes those that are missing.
+    workers, scheduler: a number of processes (one a core), or a Dask cluster's address or client.
 
-    A name is `lag` or a setting, with `strategy.`, `costs.`, `rebalance.` or `model.` before it
-    where two share it. A sample may also draw from a range, `"5..250"` or `"5..250:log"`.
+    Returns a `Sweep`, with the tables `summary`, `cells`, `stability` and `overfitting`.
 
-    Cells are saved in `out` as they finish, and the same call completes those that are missing.
-    They run in `workers` processes (by default, one a core), or on the Dask cluster whose address
-    or client is `scheduler`.
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=2, years=1)
+    >>> found = bt.sweep(market, "bs-delta", {"every": ["daily", "monthly"]}, workers=1)
+    >>> found.best()
+    {'every': 'daily'}
     """
     plan = make_plan(market, strategy, grid, samples, seed, product, costs, rebalance, lag)
     folder = Folder(out)

@@ -37,10 +37,14 @@ _WHAT_IS_HELD = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class WalkForward:
+    """The result of `walk_forward`.
+
+    `sweep` has every cell over the whole history. `result` is a run over the test windows, of
+    `walk-forward`, `in-sample-best` and the baselines.
+    """
+
     sweep: Sweep
-    """Every cell over the whole history."""
     result: Result
-    """A run over the test windows, of `walk-forward`, `in-sample-best` and the baselines."""
 
     @property
     def windows(self) -> pd.DataFrame:
@@ -49,7 +53,7 @@ class WalkForward:
 
     def report(self) -> "Report":
         """The sweep's tearsheet, with the walk-forward test."""
-        from backtest.tearsheet.sweep import sweep_report
+        from backtest.research.sweep.page import sweep_report
 
         return sweep_report(self.sweep, self.result)
 
@@ -83,8 +87,17 @@ def walk_forward(
 ) -> WalkForward:
     """Choose the best cell on `train` months, hold it for the next `test` months, and move on.
 
-    An `expanding` training window always begins at the start. The other arguments are `sweep`'s,
-    and the cells that a sweep has saved in `out` are used as they are.
+    Months are calendar months, and an `expanding` training window always begins at the start.
+    `objective` is "variance" (the lowest against unhedged) or "sharpe" (the highest). The other
+    arguments are `sweep`'s, and the cells that a sweep has saved in `out` are used as they are.
+
+    Returns a `WalkForward`, with `windows`, `result` and `sweep`.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=2, years=1)
+    >>> walk = bt.walk_forward(market, "bs-delta", {"band": [0, 0.2]}, train=6, test=3, workers=1)
+    >>> "walk-forward" in walk.result.strategies
+    True
     """
     rule = Windows(train, test, expanding, objective)
     plan = make_plan(market, strategy, grid, samples, seed, product, costs, rebalance, lag)

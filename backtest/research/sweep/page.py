@@ -2,25 +2,23 @@
 
 import functools
 import itertools
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from backtest.engine.result import Result
-from backtest.tearsheet import formats, sweep_charts as charts, sweep_text
+from backtest.research.sweep import charts, wording
+from backtest.research.sweep.saved import SavedSweep
+from backtest.tearsheet import formats
 from backtest.tearsheet.closing import closing, gravest
 from backtest.tearsheet.document import Block, Bullets, Chart, Document, Section, Table, Text
 from backtest.tearsheet.report import Report
-
-if TYPE_CHECKING:
-    from backtest.research.sweep import Sweep
 
 _MOST_ROWS = 15
 _MOST_MAPPED = 4
 _MOST_FAILURES = 20
 
 
-def sweep_report(sweep: "Sweep", walk: Result | None = None) -> Report:
+def sweep_report(sweep: SavedSweep, walk: Result | None = None) -> Report:
     about = sweep.about
     cells = sweep.cells[sweep.cells["error"].isna()]
     best = about["overfitting"]["variance"]["best_cell"]
@@ -45,7 +43,7 @@ def sweep_report(sweep: "Sweep", walk: Result | None = None) -> Report:
     return Report(document)
 
 
-def _fixed_settings(sweep: "Sweep") -> dict[str, object]:
+def _fixed_settings(sweep: SavedSweep) -> dict[str, object]:
     """The settings, with "swept" in place of the value of each that varied."""
     swept = sweep.about["parameters"].values()
 
@@ -63,8 +61,8 @@ def _fixed_settings(sweep: "Sweep") -> dict[str, object]:
     }
 
 
-def _opening(sweep: "Sweep", cells: pd.DataFrame, best: int | None) -> Section:
-    header, rows = sweep_text.leaders(sweep, _MOST_ROWS)
+def _opening(sweep: SavedSweep, cells: pd.DataFrame, best: int | None) -> Section:
+    header, rows = wording.leaders(sweep, _MOST_ROWS)
     caption = (
         f"Medians over {formats.count(int(cells['positions'].max()), 'position')}, in sample. F is "
         f"against {sweep.about['baseline']} under the cell's own costs, rule and model, so compare "
@@ -81,8 +79,8 @@ def _opening(sweep: "Sweep", cells: pd.DataFrame, best: int | None) -> Section:
         height=2.6,
     )
     blocks: list[Block] = [
-        Text(sweep_text.verdict(sweep, "variance"), lead=True),
-        Text(sweep_text.verdict(sweep, "sharpe")),
+        Text(wording.verdict(sweep, "variance"), lead=True),
+        Text(wording.verdict(sweep, "sharpe")),
         Table(title, header, rows, caption, text_columns=2, highlight=0, sortable=True),
         Bullets(_limits(sweep), "What limits the result"),
         frontier,
@@ -90,7 +88,7 @@ def _opening(sweep: "Sweep", cells: pd.DataFrame, best: int | None) -> Section:
     return Section("", blocks)
 
 
-def _limits(sweep: "Sweep") -> list[str]:
+def _limits(sweep: SavedSweep) -> list[str]:
     limits = ["The best cell was picked with the whole history in view."]
     if sweep.labels:
         limits.append(f"The figures rest on: {'; '.join(sweep.labels)}.")
@@ -100,7 +98,7 @@ def _limits(sweep: "Sweep") -> list[str]:
     return limits + gravest(sweep.notes)
 
 
-def _heat_maps(sweep: "Sweep", cells: pd.DataFrame) -> Section:
+def _heat_maps(sweep: SavedSweep, cells: pd.DataFrame) -> Section:
     def effect(name: str) -> float:
         groups = cells["variance_vs_unhedged"].groupby(charts.levels(cells[name]), observed=True)
         return -groups.median().fillna(0).std(ddof=0)
@@ -120,7 +118,7 @@ def _heat_maps(sweep: "Sweep", cells: pd.DataFrame) -> Section:
     for axes in itertools.combinations(shown, min(len(shown), 2)):
         rows = max(len(charts.levels(cells[name]).categories) for name in axes)
         for kind, (column, title) in kinds.items():
-            form = sweep_text.STATISTICS[column][1]
+            form = wording.STATISTICS[column][1]
             draw = functools.partial(
                 charts.heat_map, cells=cells, axes=axes, column=column, form=form
             )
@@ -130,7 +128,7 @@ def _heat_maps(sweep: "Sweep", cells: pd.DataFrame) -> Section:
     return Section("Heat maps", blocks)
 
 
-def _stability(sweep: "Sweep", best: int | None) -> Section:
+def _stability(sweep: SavedSweep, best: int | None) -> Section:
     scores = sweep.stability.pivot(index="cell", columns="start", values="variance_vs_unhedged")
     draw = functools.partial(charts.stability, scores=scores, best=best)
     return Section(
@@ -154,10 +152,10 @@ def _stability(sweep: "Sweep", best: int | None) -> Section:
     )
 
 
-def _overfitting(sweep: "Sweep") -> Section:
+def _overfitting(sweep: SavedSweep) -> Section:
     rows = [
         [
-            sweep_text.OBJECTIVES[objective].capitalize().replace("sharpe", "Sharpe"),
+            wording.OBJECTIVES[objective].capitalize().replace("sharpe", "Sharpe"),
             found["verdict"],
             formats.number(found["best_cell"], 0),
             formats.percent(found["probability_of_overfitting"], 0),
@@ -175,7 +173,7 @@ def _overfitting(sweep: "Sweep") -> Section:
     return Section("Overfitting", [Table("Is the winner real?", header, rows, caption, 2)])
 
 
-def _walk_forward(sweep: "Sweep", walk: Result) -> Section:
+def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
     rule, windows = walk.about["settings"]["walk_forward"], walk.tables["windows"]
     medians = walk.medians()
     stitched, hindsight = (
@@ -186,16 +184,16 @@ def _walk_forward(sweep: "Sweep", walk: Result) -> Section:
     switches = int((windows["cell"].diff().fillna(0) != 0).sum())
     text = (
         f"Every {formats.count(rule['test'], 'month')}, the cell with the "
-        f"{sweep_text.OBJECTIVES[rule['objective']]} in {past} before was traded into. That left "
+        f"{wording.OBJECTIVES[rule['objective']]} in {past} before was traded into. That left "
         f"{stitched} of the unhedged variance, against {hindsight} for the cell that hindsight "
-        f"picks ({sweep_text.choice(rule['in_sample_best'])}). The cell changed "
+        f"picks ({wording.choice(rule['in_sample_best'])}). The cell changed "
         f"{formats.count(switches, 'time')}, at a cost of "
         f"{formats.percent(windows['switch_cost'].sum(), 3)} of capital in all."
     )
     comparison = Table(
         f"Out of sample, {walk.about['start']} to {walk.about['end']}",
-        ["Strategy", *(title for title, _ in sweep_text.STATISTICS.values())],
-        [[label, *sweep_text.figures(row)] for label, row in medians.iterrows()],
+        ["Strategy", *(title for title, _ in wording.STATISTICS.values())],
+        [[label, *wording.figures(row)] for label, row in medians.iterrows()],
         f"Medians over positions, all on the same dates. F is against {walk.about['baseline']} "
         "with the unswept settings. The in-sample best was chosen with these dates in view.",
         highlight=walk.strategies.index("walk-forward"),
@@ -205,7 +203,7 @@ def _walk_forward(sweep: "Sweep", walk: Result) -> Section:
     rows = [
         [
             f"{formats.date(row.test_start)} to {formats.date(row.test_end)}",
-            sweep_text.choice(chosen[row.cell]),
+            wording.choice(chosen[row.cell]),
             score(row.train_score),
             score(row.test_score),
             formats.percent(row.switch_cost, 3),
@@ -227,10 +225,10 @@ def _walk_forward(sweep: "Sweep", walk: Result) -> Section:
     return Section("Walk-forward test", [Text(text), comparison, *lines, table], new_page=True)
 
 
-def _failures(sweep: "Sweep") -> list[Section]:
+def _failures(sweep: SavedSweep) -> list[Section]:
     failed = sweep.cells[sweep.cells["error"].notna()]
     rows = [
-        [str(cell), sweep_text.choice({n: row[n] for n in sweep.parameters}), row["error"]]
+        [str(cell), wording.choice({n: row[n] for n in sweep.parameters}), row["error"]]
         for cell, row in failed.head(_MOST_FAILURES).to_dict("index").items()
     ]
     title = f"{formats.count(len(failed), 'cell')} failed"

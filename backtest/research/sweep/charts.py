@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from backtest.engine.result import Result
 from backtest.metrics import scaled_returns
-from backtest.tearsheet import style, sweep_text
+from backtest.research.sweep import wording
+from backtest.tearsheet import style
 
 VARIANCE = "Variance against unhedged"
 _MOST_LEVELS = 12
@@ -27,7 +28,7 @@ def levels(values: pd.Series) -> pd.Categorical:
         names = {code: f"{low:.4g} to {high:.4g}" for code, (low, high) in ends.iterrows()}
         labels = group.map(names).fillna("none")
     else:
-        labels = values.astype(object).map(sweep_text.value)
+        labels = values.astype(object).map(wording.value)
     order = values.sort_values().index if values.dtype.kind in "if" else values.index
     return pd.Categorical(labels, labels[order].unique())
 

@@ -1,14 +1,12 @@
 """A sweep in words and tables, for its tearsheet and for the terminal."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from backtest.research.sweep.saved import SavedSweep
 from backtest.tearsheet import formats
-
-if TYPE_CHECKING:
-    from backtest.research.sweep import Sweep
 
 OBJECTIVES = {
     "variance": "lowest variance",
@@ -42,7 +40,7 @@ def figures(row: Mapping[str, Any]) -> list[str]:
     return [form(row[name]) for name, (_, form) in STATISTICS.items()]
 
 
-def leaders(sweep: "Sweep", most: int) -> tuple[list[str], list[list[str]]]:
+def leaders(sweep: SavedSweep, most: int) -> tuple[list[str], list[list[str]]]:
     """The header and rows of the cells that left the least variance."""
     cells = sweep.cells[sweep.cells["error"].isna()]
     rows = cells.sort_values("variance_vs_unhedged", kind="stable").head(most).to_dict("index")
@@ -52,7 +50,7 @@ def leaders(sweep: "Sweep", most: int) -> tuple[list[str], list[list[str]]]:
     ]
 
 
-def verdict(sweep: "Sweep", objective: str) -> str:
+def verdict(sweep: SavedSweep, objective: str) -> str:
     """Whether the cell that an objective picks is to be believed, and why."""
     found, aim = sweep.about["overfitting"][objective], OBJECTIVES[objective]
     if found["best_cell"] is None:
