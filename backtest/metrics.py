@@ -3,8 +3,11 @@
 Returns are P&L over the initial capital and drawdown is additive, as in Xu (2022), "Delta Hedging
 Convertible Bonds with Credit Risk", section 6.1. Functions take the daily rows of many positions at
 once, ordered by position and then by date.
+
+A year is 365 calendar days, however many rows it has. `year_days` makes it that many trading days.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,11 +38,19 @@ class Intervals:
         return np.add.reduceat(np.append(values, 0.0), bounds)[::2]
 
 
+@dataclass(frozen=True)
+class Track:
+    """One strategy's daily returns, and the rows on which its position and hedges were quoted."""
+
+    returns: Floats
+    fresh: Flags
+
+
 class Timeline:
-    """When each row falls. All strategies of a position share it.
+    """When each row falls, and which rows may end a span of risk.
 
     `position` numbers the positions from 0 and never falls. `days` is the trading days since the
-    row before, and 0 on a position's first row.
+    row before and `years` the calendar time, both 0 on a position's first row.
     """
 
     def __init__(self, position: Ints, dates: Dates, fresh: Flags):
@@ -50,7 +61,25 @@ class Timeline:
         daily = pd.Series(gaps).groupby(position).transform("median").to_numpy() <= 1
         days = np.where(daily & (gaps <= _LONGEST_HOLIDAY), 1.0, gaps * TRADING_DAYS / WEEKDAYS)
         self.days = np.where(first, 0.0, np.maximum(days, 1.0))
+        self.years = np.where(first, 0.0, (dates - np.roll(dates, 1)).astype(float) / 365)
         self._intervals: dict[int, Intervals] = {}
+
+    def only(self, fresh: Flags) -> "Timeline":
+        """The same rows, fresh only where `fresh` is true too."""
+        if not (self.fresh & ~fresh).any():
+            return self
+        narrowed = copy.copy(self)
+        narrowed.fresh, narrowed._intervals = self.fresh & fresh, {}
+        return narrowed
+
+    def days_a_year(self, year_days: int | None = None) -> Floats:
+        """For each position, the trading days that its own calendar has in a year."""
+        if year_days is not None:
+            return np.full(self.count, float(year_days))
+        return ratio(self.total(self.days), self.total(self.years))
+
+    def span_counts(self, horizon: int = 1) -> Ints:
+        return np.bincount(self.intervals(horizon).position, minlength=self.count)
 
     def total(self, values: Floats) -> Floats:
         """The sum of a daily series for each position."""
@@ -89,8 +118,14 @@ def daily_variance(timeline: Timeline, returns: Floats, horizon: int = 1) -> Flo
     """Variance for one trading day, measured between fresh quotes. NaN under two intervals."""
     position = timeline.intervals(horizon).position
     squares = np.bincount(position, scaled_returns(timeline, returns, horizon) ** 2, timeline.count)
-    freedom = np.bincount(position, minlength=timeline.count) - 1
+    freedom = timeline.span_counts(horizon) - 1
     return ratio(squares.astype(float), freedom.astype(float))
+
+
+def paired_ratio(timeline: Timeline, own: Track, other: Track) -> Floats:
+    """Each position's variance under `own` over that under `other`, on the spans that both have."""
+    shared = timeline.only(own.fresh & other.fresh)
+    return ratio(daily_variance(shared, own.returns), daily_variance(shared, other.returns))
 
 
 def drawdown(position: Ints, returns: Floats) -> Floats:
@@ -99,19 +134,31 @@ def drawdown(position: Ints, returns: Floats) -> Floats:
     return (cumulative - cumulative.groupby(position).cummax().clip(lower=0.0)).to_numpy()
 
 
-def annualised(total: Floats, days: Floats) -> Floats:
+def annualised(total: Floats, days: Floats, days_a_year: Floats | int = TRADING_DAYS) -> Floats:
     """A return over so many trading days, compounded to a year. NaN over none."""
-    periods = ratio(np.full(days.shape, float(TRADING_DAYS)), days)
+    periods = ratio(np.zeros(days.shape) + days_a_year, days)
     with np.errstate(over="ignore"):
         # A loss of more than the capital cannot be compounded: it is shown as -100% a year.
         return np.where(np.isnan(periods), np.nan, np.maximum(1 + total, 0.0) ** periods - 1)
 
 
-def performance(timeline: Timeline, returns: Floats, risk_free: Floats) -> dict[str, Floats]:
-    """Each position's statistics. `risk_free` is a rate a year for each position."""
-    total = timeline.total(returns)
-    annual = annualised(total, timeline.total(timeline.days))
-    volatility = np.sqrt(TRADING_DAYS * daily_variance(timeline, returns))
+def cash_returns(timeline: Timeline, rates: Floats) -> Floats:
+    """Each row's return on the initial capital, had it been left in cash.
+
+    A row's rate is compounded continuously, and earned from that row to the next.
+    """
+    earned = np.roll(rates, 1) * timeline.years
+    so_far = pd.Series(earned).groupby(timeline.position).cumsum().to_numpy()
+    return np.exp(so_far - earned) * np.expm1(earned)
+
+
+def performance(
+    timeline: Timeline, returns: Floats, risk_free: Floats, year_days: int | None = None
+) -> dict[str, Floats]:
+    """Each position's statistics. `risk_free` is a rate for each position, compounded yearly."""
+    total, days_a_year = timeline.total(returns), timeline.days_a_year(year_days)
+    annual = annualised(total, timeline.total(timeline.days), days_a_year)
+    volatility = np.sqrt(days_a_year * daily_variance(timeline, returns))
     worst = np.zeros(timeline.count)
     np.minimum.at(worst, timeline.position, drawdown(timeline.position, returns))
     return {

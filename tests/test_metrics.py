@@ -12,16 +12,16 @@ def timeline(count, fresh=None, frequency="B"):
     return metrics.Timeline(np.zeros(count, np.int64), dates, fresh)
 
 
-def statistics(returns, risk_free=0.0, **options):
+def statistics(returns, risk_free=0.0, year_days=None, **options):
     found = metrics.performance(
-        timeline(len(returns), **options), np.array(returns), np.array([risk_free])
+        timeline(len(returns), **options), np.array(returns), np.array([risk_free]), year_days
     )
     return {name: values[0] for name, values in found.items()}
 
 
 @given(st.lists(st.floats(-0.02, 0.02), min_size=3, max_size=40))
 def test_daily_data_follows_the_papers_formulas(moves):
-    found = statistics([0.0, *moves])
+    found = statistics([0.0, *moves], year_days=252)
     assert found["annual_volatility"] == pytest.approx(np.std(moves, ddof=1) * 252**0.5, abs=1e-12)
     assert found["annual_return"] == pytest.approx((1 + sum(moves)) ** (252 / len(moves)) - 1)
     path = np.cumsum([0.0, *moves])
@@ -30,7 +30,7 @@ def test_daily_data_follows_the_papers_formulas(moves):
 
 
 def test_sharpe_takes_the_risk_free_rate_as_a_year():
-    found = statistics([0.0, 0.01, -0.01, 0.002], risk_free=0.02)
+    found = statistics([0.0, 0.01, -0.01, 0.002], risk_free=0.02, year_days=252)
     assert found["sharpe"] == pytest.approx((1.002**84 - 1.02) / found["annual_volatility"])
 
 
@@ -46,7 +46,7 @@ def test_a_stale_mark_against_a_moving_stock_is_not_risk():
 
 def test_gaps_and_weekly_data_give_the_true_volatility():
     random = np.random.default_rng(0)
-    moves = 0.2 / 252**0.5 * random.standard_normal(5000)
+    moves = 0.2 / 261**0.5 * random.standard_normal(5000)
     gappy = statistics(moves, fresh=random.random(5000) < 0.3)
     weekly = statistics(0.2 / 52.18**0.5 * random.standard_normal(3000), frequency="W-FRI")
     assert gappy["annual_volatility"] == pytest.approx(0.2, rel=0.04)
@@ -70,3 +70,20 @@ def test_a_long_horizon_keeps_the_last_days():
     spans = timeline(13).intervals(5)
     assert list(spans.days) == [5, 5, 2]
     assert list(spans.total(np.arange(13.0))) == [15, 40, 23]
+
+
+@pytest.mark.parametrize("frequency", ["holidays", "B", "D", "W-FRI", "ME"])
+def test_a_year_is_the_calendars_whatever_its_rows(frequency):
+    dates = pd.date_range("2000", "2010", freq=frequency.replace("holidays", "B"))
+    if frequency == "holidays":
+        dates = dates[(dates.month % 4 != 2) | (dates.day > 8)]
+    count, dates = 200, dates.to_numpy().astype("M8[D]")
+    position = np.repeat(np.arange(count), len(dates))
+    line = metrics.Timeline(position, np.tile(dates, count), np.ones(len(position), bool))
+    cash = metrics.cash_returns(line, np.full(len(position), 0.05))
+    riskless = metrics.performance(line, cash, np.zeros(count))
+    assert riskless["annual_return"] == pytest.approx(np.expm1(0.05))
+    # Ten years hold ten years' variance, shared among however many rows they have.
+    moves = np.random.default_rng(0).normal(0, 0.2 * (10 / len(dates)) ** 0.5, len(position))
+    risky = metrics.performance(line, moves, np.zeros(count))
+    assert risky["annual_volatility"].mean() == pytest.approx(0.2, rel=0.012)

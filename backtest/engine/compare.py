@@ -24,6 +24,8 @@ from backtest.notes import Note, counted, left_out
 from backtest.progress import progress_bar
 from backtest.version import VERSION
 
+FEWEST_SPANS = 20
+
 
 def supported(book: Book, label: str, strategy: Strategy) -> tuple[Flags, list[Note]]:
     """The positions that have all that a strategy needs, and notes that name the others."""
@@ -48,6 +50,7 @@ def compare(
     notes = list(book.notes)
     data = "simulated" if market.simulated else "observed"
     statistics, kept, markings, daily, trades = {}, {}, {}, [], []
+    tracks = {}
     with progress_bar("Running strategies", len(strategies), progress) as advance:
         for label, strategy in strategies.items():
             kept[label], unsupported = supported(book, label, strategy)
@@ -55,14 +58,16 @@ def compare(
             if kept[label].any():
                 outcome = run_loop(market, book, strategy, costs, rebalance, lag)
                 statistics[label] = frames.statistics(outcome.ledger)
+                tracks[label] = frames.track(outcome.ledger)
                 markings[label] = marking(outcome.ledger)
                 daily.append(frames.daily_frame(outcome.ledger, label, kept[label]))
                 trades.append(frames.trades_frame(outcome.ledger, label, kept[label]))
                 notes += outcome_notes(outcome, label, kept[label])
             advance(1)
-    baselines = [statistics[name]["annual_volatility"] for name in (book.baseline, frames.UNHEDGED)]
+    baselines = tracks[book.baseline], tracks[frames.UNHEDGED]
+    ratios = {label: frames.ratios(book.timeline, own, *baselines) for label, own in tracks.items()}
     summary = pd.concat(
-        frames.summary_frame(book, label, own, *baselines).assign(
+        frames.summary_frame(book, label, own, ratios[label]).assign(
             marking=markings[label], data=data
         )[kept[label]]
         for label, own in statistics.items()
@@ -72,7 +77,7 @@ def compare(
         "no_variance",
         "Too few fresh quotes, or none that moved: F is left empty.",
         book.names,
-        ~(baselines[0] > 0),
+        ~(statistics[book.baseline]["annual_volatility"] > 0),
     )
     marks = sorted(set(summary["marking"]))
     chosen = {
@@ -165,6 +170,16 @@ def outcome_notes(outcome: Outcome, label: str, kept: Flags) -> list[Note]:
         ledger.waiting * kept,
         "days",
         label,
+    )
+    spans = book.timeline.only(ledger.fresh).span_counts()
+    notes += counted(
+        "warning",
+        "few_spans",
+        f"The hedges were quoted with the position on so few dates that the variance rests on "
+        f"under {FEWEST_SPANS} spans.",
+        book.names,
+        kept & (spans < np.minimum(book.timeline.span_counts(), FEWEST_SPANS)),
+        strategy=label,
     )
     notes += counted(
         "warning",

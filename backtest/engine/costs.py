@@ -10,7 +10,8 @@ from backtest.engine.book import LegKind
 class Costs:
     """What hedging costs. A `half_spread_bp` or `borrow_rate` in the data replaces the default.
 
-    `Costs(bid_ask=False, financing=False)` is the setting of Xu (2022), which charges only borrow.
+    `Costs(bid_ask=False, financing=False, year_days=252)` is the setting of Xu (2022), which
+    charges only borrow.
     """
 
     bid_ask: bool = True
@@ -30,7 +31,9 @@ class Costs:
     bond_borrow_rate: float = 0.01
     funding_spread_bp: float = 50.0
     risk_free_rate: float | None = None
-    """The hurdle in the Sharpe ratio. None takes the mean cash rate over the position's window."""
+    """The hurdle in the Sharpe ratio, compounded yearly. None: what cash would have earned."""
+    year_days: int | None = None
+    """The trading days that count as a year in annual figures. None: a year by the calendar."""
 
     def __post_init__(self) -> None:
         settings.normalise(self)
@@ -40,6 +43,7 @@ class Costs:
         settings.require(self, "borrow_rate", 0, 1)
         settings.require(self, "bond_borrow_rate", 0, 1)
         settings.require(self, "risk_free_rate", -0.1, 1)
+        settings.require(self, "year_days", 1, 366)
 
     def default_half_spread_bp(self, kind: LegKind) -> float:
         return float(getattr(self, f"{kind}_half_spread_bp"))

@@ -23,22 +23,39 @@ class Evidence:
     """95% intervals for a result. `against` is the denominator of F, by default the baseline.
 
     `by` maps positions to labels; a position without one is left out. `horizon` is the trading days
-    over which returns are measured, always from one fresh quote to another.
+    over which returns are measured, always from one fresh quote to another. A ratio uses the
+    dates that are fresh for both of its strategies.
     """
 
     def __init__(self, result: Result, seed: int = 0):
         self.result, self.seed = result, seed
         self.names, self.timeline, unhedged = result.returns(UNHEDGED)
         self._returns = {UNHEDGED: unhedged}
-        self._variances: dict[tuple[str, int], tuple[Floats, Floats]] = {}
+        self._fresh = {UNHEDGED: self.timeline.fresh}
+        self._timelines: dict[frozenset[str], metrics.Timeline] = {}
+        self._variances: dict[tuple[str, metrics.Timeline, int], tuple[Floats, Floats]] = {}
 
     def returns(self, strategy: str) -> Floats:
         """Daily returns on the rows of `timeline`. NaN for positions that the strategy left out."""
         if strategy not in self._returns:
-            names, _, own = self.result.returns(strategy)
-            self._returns[strategy] = np.full(len(self.timeline.position), np.nan)
-            self._returns[strategy][np.isin(self.names, names)[self.timeline.position]] = own
+            names, timeline, own = self.result.returns(strategy)
+            rows = np.isin(self.names, names)[self.timeline.position]
+            returns, fresh = np.full(len(rows), np.nan), self.timeline.fresh.copy()
+            returns[rows], fresh[rows] = own, timeline.fresh
+            self._returns[strategy], self._fresh[strategy] = returns, fresh
         return self._returns[strategy]
+
+    def shared(self, *strategies: str) -> metrics.Timeline:
+        """`timeline`, fresh only where the hedges of all these strategies were quoted too."""
+        key = frozenset(strategies)
+        if key not in self._timelines:
+            for strategy in strategies:
+                self.returns(strategy)
+            found = self.timeline.only(np.logical_and.reduce([self._fresh[s] for s in strategies]))
+            # Most strategies have the same spans, and so can share what is worked out on them.
+            alike = (t for t in self._timelines.values() if np.array_equal(t.fresh, found.fresh))
+            self._timelines[key] = next(alike, found)
+        return self._timelines[key]
 
     def held(self, strategy: str) -> Flags:
         """For each of `names`, whether the strategy ran on it."""
@@ -56,7 +73,6 @@ class Evidence:
     def position_ratios(self, against: str | None = None, horizon: int = 1) -> pd.DataFrame:
         """F and its interval, for each position and strategy."""
         against = against or self.result.about["baseline"]
-        spans = np.bincount(self._spans(horizon).position, minlength=len(self.names))
         frames = []
         for strategy in self.result.strategies:
             low, high = self._own_intervals(strategy, against, horizon, self.held(strategy))
@@ -66,7 +82,7 @@ class Evidence:
                 "variance_ratio": self._ratios(strategy, against, horizon)[0],
                 "low": low,
                 "high": high,
-                "intervals": spans,
+                "intervals": self.shared(strategy, against).span_counts(horizon),
             }
             frames.append(pd.DataFrame(columns)[self.held(strategy)])
         return pd.concat(frames).sort_index(kind="stable", ignore_index=True)
@@ -130,18 +146,19 @@ class Evidence:
                 if members.any():
                     yield group, strategy, members, values[members], resampled[:, members]
 
-    def _spans(self, horizon: int) -> metrics.Intervals:
+    def _spans(self, timeline: metrics.Timeline, horizon: int) -> metrics.Intervals:
         if not isinstance(horizon, int | np.integer) or horizon < 1:
             raise InputError(f"horizon is {horizon!r}. Give a whole number of days, 1 or more.")
-        return self.timeline.intervals(horizon)
+        return timeline.intervals(horizon)
 
     def _own_intervals(
         self, strategy: str, against: str, horizon: int, members: Flags
     ) -> tuple[Floats, Floats]:
-        position = self._spans(horizon).position
+        timeline = self.shared(strategy, against)
+        position = self._spans(timeline, horizon).position
         rows = members[position]
         top, bottom = (
-            metrics.scaled_returns(self.timeline, self.returns(name), horizon)[rows]
+            metrics.scaled_returns(timeline, self.returns(name), horizon)[rows]
             for name in (strategy, against)
         )
         ends = np.full((2, len(self.names)), np.nan)
@@ -166,20 +183,24 @@ class Evidence:
         cell = block[rows] * shape[1] + self.timeline.position[rows]
         return counts @ np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
 
-    def _variance(self, strategy: str, horizon: int) -> tuple[Floats, Floats]:
-        if (strategy, horizon) not in self._variances:
-            end, returns = self._spans(horizon).end, self.returns(strategy)
-            squares = metrics.scaled_returns(self.timeline, returns, horizon) ** 2
-            self._variances[strategy, horizon] = (
-                metrics.daily_variance(self.timeline, returns, horizon),
+    def _variance(
+        self, strategy: str, timeline: metrics.Timeline, horizon: int
+    ) -> tuple[Floats, Floats]:
+        end, key = self._spans(timeline, horizon).end, (strategy, timeline, horizon)
+        if key not in self._variances:
+            returns = self.returns(strategy)
+            squares = metrics.scaled_returns(timeline, returns, horizon) ** 2
+            self._variances[key] = (
+                metrics.daily_variance(timeline, returns, horizon),
                 metrics.ratio(
                     self._resampled_sum(end, squares), self._resampled_sum(end, np.ones(len(end)))
                 ),
             )
-        return self._variances[strategy, horizon]
+        return self._variances[key]
 
     def _ratios(self, strategy: str, against: str, horizon: int) -> tuple[Floats, Floats]:
-        top, bottom = self._variance(strategy, horizon), self._variance(against, horizon)
+        timeline = self.shared(strategy, against)
+        top, bottom = (self._variance(name, timeline, horizon) for name in (strategy, against))
         return metrics.ratio(top[0], bottom[0]), metrics.ratio(top[1], bottom[1])
 
     def _column(self, strategy: str, column: str) -> Floats:
@@ -197,8 +218,9 @@ class Evidence:
             self._resampled_sum(slice(None), days),
         )
         life = np.maximum(self.timeline.total(days), 1.0)
-        annual = metrics.annualised(a_day * life, life)
-        volatility = np.sqrt(metrics.TRADING_DAYS * self._variance(strategy, 1)[1])
+        days_a_year = self.timeline.days_a_year(self.result.year_days)
+        annual = metrics.annualised(a_day * life, life, days_a_year)
+        volatility = np.sqrt(days_a_year * self._variance(strategy, self.shared(strategy), 1)[1])
         sharpe = metrics.ratio(annual - self.hurdle, volatility)
         drawn = {"annual_return": annual, "annual_volatility": volatility, "sharpe": sharpe}
         return values, drawn[column]

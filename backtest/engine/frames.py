@@ -16,40 +16,64 @@ from backtest.engine.ledger import Ledger
 UNHEDGED = "unhedged"
 
 
-def statistics(ledger: Ledger) -> dict[str, Floats]:
-    """Each position's performance, turnover and costs."""
-    book, timeline = ledger.book, ledger.book.timeline
-    days = timeline.total(timeline.days)
-    if ledger.costs.risk_free_rate is None:
-        risk_free = metrics.ratio(timeline.total(book.cash_rate[book.cells] * timeline.days), days)
+def track(ledger: Ledger) -> metrics.Track:
+    return metrics.Track(ledger.returns(), ledger.fresh)
+
+
+def hurdle_returns(ledger: Ledger) -> Floats:
+    """Each live day's return at the risk-free rate."""
+    book, costs, timeline = ledger.book, ledger.costs, ledger.book.timeline
+    if costs.risk_free_rate is None:
+        return metrics.cash_returns(timeline, book.cash_rate[book.cells])
+    rates = np.full(len(timeline.dates), np.log1p(costs.risk_free_rate))
+    return metrics.cash_returns(timeline, rates)
+
+
+def statistics(ledger: Ledger) -> dict[str, NDArray[Any]]:
+    """Each position's performance, turnover and costs. Risk is on the strategy's own spans."""
+    book, costs, timeline = ledger.book, ledger.costs, ledger.book.timeline.only(ledger.fresh)
+    days, days_a_year = timeline.total(timeline.days), timeline.days_a_year(costs.year_days)
+    if costs.risk_free_rate is None:
+        risk_free = metrics.annualised(timeline.total(hurdle_returns(ledger)), days, days_a_year)
     else:
-        risk_free = np.full(timeline.count, ledger.costs.risk_free_rate)
-    capital_years = book.positions["capital"].to_numpy(float) * days / metrics.TRADING_DAYS
+        risk_free = np.full(timeline.count, costs.risk_free_rate)
+    capital_years = book.positions["capital"].to_numpy(float) * days / days_a_year
     borrow = 0.0 - timeline.total(ledger.column("pnl_borrow"))
     bid_ask = 0.0 - timeline.total(ledger.column("pnl_costs"))
-    return metrics.performance(timeline, ledger.returns(), risk_free) | {
+    return metrics.performance(timeline, ledger.returns(), risk_free, costs.year_days) | {
         "turnover": metrics.ratio(timeline.total(ledger.column("traded_value")), capital_years),
         "annual_cost": metrics.ratio(borrow + bid_ask, capital_years),
         "annual_borrow_cost": metrics.ratio(borrow, capital_years),
+        "intervals": timeline.span_counts(),
+    }
+
+
+def ratios(
+    timeline: metrics.Timeline, own: metrics.Track, baseline: metrics.Track, unhedged: metrics.Track
+) -> dict[str, Floats]:
+    """The summary's variance ratios, for each position."""
+    return {
+        "variance_ratio": metrics.paired_ratio(timeline, own, baseline),
+        "variance_vs_unhedged": metrics.paired_ratio(timeline, own, unhedged),
     }
 
 
 def summary_frame(
-    book: Book, strategy: str, own: Mapping[str, Floats], baseline: Floats, unhedged: Floats
+    book: Book,
+    strategy: str,
+    own: Mapping[str, NDArray[Any]],
+    against: Mapping[str, Floats | float],
 ) -> pd.DataFrame:
-    """A row for each position, from its `statistics` and the two baselines' volatilities."""
+    """A row for each position, from its `statistics` and its `ratios`."""
     leading = ("annual_return", "annual_volatility", "sharpe", "max_drawdown")
-    timeline = book.timeline
     return pd.DataFrame(
         {
             "position": book.names,
             "strategy": strategy,
             "days": book.live.sum(axis=0),
             **{name: own[name] for name in leading},
-            "variance_ratio": metrics.variance_ratio(own["annual_volatility"], baseline),
-            "variance_vs_unhedged": metrics.variance_ratio(own["annual_volatility"], unhedged),
+            **against,
             **{name: values for name, values in own.items() if name not in leading},
-            "intervals": np.bincount(timeline.intervals().position, minlength=timeline.count),
             **{
                 name: book.positions[name].to_numpy() for name in ("currency", "capital", "marking")
             },
@@ -67,7 +91,7 @@ def daily_frame(ledger: Ledger, strategy: str, kept: Flags) -> pd.DataFrame:
             for column in account.leg.columns:
                 holdings[column] += account.leg.column_scale * account.record[:, :, 0].sum(axis=1)
     columns = {
-        "fresh": book.timeline.fresh,
+        "fresh": ledger.fresh,
         "price": book.price[book.cells],
         **holdings,
         "pnl": ledger.pnl(),

@@ -18,6 +18,7 @@ class Portfolio:
     """Each date's P&L over the initial capital of the positions then held.
 
     A position's P&L counts on its next fresh quote: a stale mark against a moving stock is no risk.
+    The book has every date that any of its positions has.
     """
 
     returns: pd.DataFrame
@@ -41,8 +42,10 @@ def portfolios(result: Result | Evidence) -> dict[str, Portfolio]:
 class _Pool:
     """Some positions' rows, each moved to the date of that position's next fresh quote."""
 
-    def __init__(self, evidence: Evidence, capital: Floats, members: Flags):
-        self._evidence, timeline = evidence, evidence.timeline
+    def __init__(
+        self, evidence: Evidence, capital: Floats, members: Flags, timeline: metrics.Timeline
+    ):
+        self._evidence = evidence
         self._rows = members[timeline.position]
         position, dates = timeline.position[self._rows], timeline.dates[self._rows]
         first, last = np.diff(position, prepend=-1) != 0, np.diff(position, append=-1) != 0
@@ -61,37 +64,42 @@ class _Pool:
         pnl = self._evidence.returns(strategy)[self._rows] * self._row_capital
         return np.bincount(self._place, pnl, len(self.dates)) / self._capital
 
+    def ratio(self, strategy: str, against: str) -> Floats:
+        top, bottom = (
+            metrics.daily_variance(self.timeline, self.returns(s)) for s in (strategy, against)
+        )
+        return metrics.ratio(top, bottom)
+
 
 def _portfolio(evidence: Evidence, capital: Floats, in_currency: Flags) -> Portfolio:
-    whole = _Pool(evidence, capital, in_currency)
-    capital_days = capital * evidence.timeline.total(evidence.timeline.days)
+    pools: dict[tuple[bytes, metrics.Timeline], _Pool] = {}
+
+    def pool_of(members: Flags, *strategies: str) -> _Pool:
+        key = members.tobytes(), evidence.shared(*strategies)
+        if key not in pools:
+            pools[key] = _Pool(evidence, capital, members, key[1])
+        return pools[key]
+
+    result, whole = evidence.result, pool_of(in_currency, UNHEDGED)
+    capital_years = capital * evidence.timeline.total(evidence.timeline.years)
     returns, rows = {}, []
-    for strategy in evidence.result.strategies:
+    for strategy in result.strategies:
         members = in_currency & evidence.held(strategy)
         if not members.any():
             continue
-        pool = whole if (members == in_currency).all() else _Pool(evidence, capital, members)
-        timeline = pool.timeline
-        own, baseline, unhedged = (
-            pool.returns(name) for name in (strategy, evidence.result.about["baseline"], UNHEDGED)
-        )
-        weights = np.where(members & np.isfinite(evidence.hurdle), capital_days, 0.0)
+        weights = np.where(members & np.isfinite(evidence.hurdle), capital_years, 0.0)
         hurdle = metrics.ratio(
             np.nansum(weights * evidence.hurdle, keepdims=True), weights.sum(keepdims=True)
         )
-        figures = metrics.performance(timeline, own, hurdle)
-        variance = metrics.daily_variance(timeline, own)
-        figures["variance_ratio"] = metrics.ratio(
-            variance, metrics.daily_variance(timeline, baseline)
-        )
-        figures["low"], figures["high"] = variance_ratio_interval(
-            metrics.scaled_returns(timeline, own),
-            metrics.scaled_returns(timeline, baseline),
-            seed=evidence.seed,
-        )
-        figures["variance_vs_unhedged"] = metrics.ratio(
-            variance, metrics.daily_variance(timeline, unhedged)
-        )
+        pool = pool_of(members, strategy)
+        own = pool.returns(strategy)
+        figures = metrics.performance(pool.timeline, own, hurdle, result.year_days)
+        pair = strategy, result.about["baseline"]
+        paired = pool_of(members, *pair)
+        figures["variance_ratio"] = paired.ratio(*pair)
+        top, bottom = (metrics.scaled_returns(paired.timeline, paired.returns(s)) for s in pair)
+        figures["low"], figures["high"] = variance_ratio_interval(top, bottom, seed=evidence.seed)
+        figures["variance_vs_unhedged"] = pool.ratio(strategy, UNHEDGED)
         returns[strategy] = pd.Series(own, pool.dates)
         rows.append(
             {"strategy": strategy, "positions": int(members.sum())}

@@ -10,7 +10,7 @@ import pandas as pd
 from backtest.arrays import Floats
 from backtest.errors import unknown_name
 from backtest.market.panels import days_of
-from backtest.metrics import Timeline
+from backtest.metrics import TRADING_DAYS, Timeline
 from backtest.notes import Note
 
 _MEDIANS = [
@@ -55,6 +55,13 @@ class Result:
         """What must be said wherever the figures are shown: simulated data and model marks."""
         marks = [mark for mark in self.about["marking"] if mark != "market"]
         return (["simulated data"] if self.about["simulated"] else []) + marks
+
+    @property
+    def year_days(self) -> int | None:
+        """The trading days that counted as a year. None: the calendar's."""
+        costs = self.about["settings"].get("costs")
+        # A run that was stored without the setting counted 252.
+        return None if costs is None else costs.get("year_days", TRADING_DAYS)
 
     def medians(self) -> pd.DataFrame:
         """A row for each strategy: its number of positions, and the median of each statistic."""

@@ -12,6 +12,7 @@ from backtest.engine.evidence import Evidence
 from backtest.engine.frames import UNHEDGED
 from backtest.engine.result import Result
 from backtest.errors import unknown_name
+from backtest.metrics import Timeline
 from backtest.notes import Note
 
 _NOUNS = {"convertible": "bond", "basket": "basket", "barrier": "option"}
@@ -23,7 +24,6 @@ class Findings:
     def __init__(self, result: Result):
         self.result = result
         self.evidence = Evidence(result)
-        self.timeline = self.evidence.timeline
         self.strategies = result.strategies
         self.baseline: str = result.about["baseline"]
         self.noun = _NOUNS.get(result.about["product"], "position")
@@ -59,6 +59,11 @@ class Findings:
         """The hedge to show where there is room for one: the best, if there is any hedge."""
         hedges = [name for name in (*self.ranking, *self.everywhere) if name != UNHEDGED]
         return hedges[0] if hedges else UNHEDGED
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The rows, fresh where the position and the hedges of `focus` were quoted."""
+        return self.evidence.shared(self.focus)
 
     def title(self, position: str) -> str:
         """What heads a position's page. A barrier option is named by its start date alone."""

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from backtest import metrics
+from backtest.arrays import Floats
 from backtest.engine.frames import UNHEDGED
 from backtest.tearsheet import charts, formats, style
 from backtest.tearsheet.document import Block, Chart, Section, Table
@@ -135,17 +136,21 @@ def _rolling_ratio(found: Findings) -> list[Chart]:
     window = min(_WINDOW, len(ends) // 3)
     if window < 10:
         return []
-    volatility = {
-        name: pd.Series(metrics.scaled_returns(found.timeline, found.evidence.returns(name)))
-        .rolling(window)
-        .std()
-        .to_numpy()
-        for name in found.strategies
-    }
-    lines = {
-        name: metrics.variance_ratio(own, volatility[found.baseline])
-        for name, own in volatility.items()
-    }
+
+    def rolling(strategy: str) -> Floats:
+        """On the spans that it shares with the baseline, and then on the chart's dates."""
+        timeline = found.evidence.shared(strategy, found.baseline)
+        own, baseline = (
+            pd.Series(metrics.scaled_returns(timeline, found.evidence.returns(name)))
+            .rolling(window)
+            .std()
+            .to_numpy()
+            for name in (strategy, found.baseline)
+        )
+        ratios = np.append(np.nan, metrics.variance_ratio(own, baseline))
+        return ratios[np.searchsorted(timeline.intervals().end, ends, side="right")]
+
+    lines = {name: rolling(name) for name in found.strategies}
     if len(lines) < 2 or not np.isfinite(lines[found.baseline]).any():
         return []
 

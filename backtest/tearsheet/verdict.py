@@ -244,9 +244,7 @@ def _limits(found: Findings) -> list[str]:
             f"Quotes were stale on {stale:,} of {len(timeline.fresh):,} {noun}-days. Variance is "
             "measured between fresh quotes; drawdowns include the stale marks."
         )
-    short = int(
-        (np.bincount(timeline.intervals().position, minlength=found.size) < _SHORT_HISTORY).sum()
-    )
+    short = int((timeline.span_counts() < _SHORT_HISTORY).sum())
     if short:
         which = f"The {noun}" if found.size == 1 else count(short, noun)
         limits.append(f"{which} had under {_SHORT_HISTORY} returns, too few for yearly figures.")

@@ -22,6 +22,18 @@ def test_the_interval_covers_the_true_f_where_the_f_test_does_not(kind):
     assert np.mean(np.abs(error) < np.log(stats.f.ppf(0.975, days - 1, days - 1))) < 0.85
 
 
+def test_a_book_adds_up_positions_that_share_no_calendar():
+    returns = np.random.default_rng(0).normal(0, 0.01, (2600, 2))
+    returns[0] = 0
+    # The second has a row only each week, with a week's variance in it.
+    returns[:, 1] = np.where(np.arange(2600) % 5 == 0, 5**0.5 * returns[:, 1], np.nan)
+    book = portfolios(result_of({"unhedged": returns}))["USD"]
+    assert (book.names.iloc[:-4] == 2).all()
+    assert book.returns["unhedged"].iloc[:-4].sum() == pytest.approx(np.nansum(returns[:-4]) / 2)
+    wanted = 0.01 * (261 / 2) ** 0.5
+    assert book.summary["annual_volatility"][0] == pytest.approx(wanted, rel=0.04)
+
+
 def test_an_interval_is_seeded_and_its_own():
     a, b = np.random.default_rng(2).normal(size=(2, 3000))
     position = np.repeat([0, 1, 2], [100, 10, 2890])

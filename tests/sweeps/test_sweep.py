@@ -199,13 +199,15 @@ def test_scores_on_a_window_agree_with_the_daily_rows_of_a_run(sweep, market, tm
     record = Folder(tmp_path).record(result.about["key"], 0)
     window = record.within(*np.array([["2022-04-01"], ["2022-07-01"]], "datetime64[D]"))
     daily = bt.run(market, Fixed(ratio=0.7), product=Pairs()).daily
+    by_position = daily.groupby(["strategy", "position"])["date"]
+    cash = np.exp(0.02 * (daily["date"] - by_position.transform("min")).dt.days / 365)
+    daily["excess"] = daily["pnl"] / 200 - cash.diff()
     daily = daily[daily["date"].between("2022-04-01", "2022-06-30")]
     squares = (daily["pnl"] ** 2).groupby([daily["strategy"], daily["position"]]).sum()
     wanted = (squares["fixed:ratio=0.7"] / squares["unhedged"]).median()
     assert record.score("variance", window) == pytest.approx([wanted], rel=1e-6)
-    pnl = daily[daily["strategy"] == "fixed:ratio=0.7"].groupby("date")["pnl"].mean()
-    excess = pnl / 200 - 0.02 / 252
-    wanted = excess.mean() / excess.std() * np.sqrt(4 * len(excess))
+    excess = daily[daily["strategy"] == "fixed:ratio=0.7"].groupby("date")["excess"].mean()
+    wanted = excess.mean() / excess.std() * np.sqrt(365 / 91 * len(excess))
     assert record.score("sharpe", window) == pytest.approx([wanted])
 
 

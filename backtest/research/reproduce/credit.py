@@ -146,7 +146,7 @@ def _sharpe() -> Comparison:
         ("credit-adjusted delta", -0.0725, 0.0569, -1.6168),
     ):
         returns = np.r_[0.0, annual / days + volatility * swings]
-        sharpe = metrics.performance(timeline, returns, np.array([RATE]))["sharpe"][0]
+        sharpe = metrics.performance(timeline, returns, np.array([RATE]), days)["sharpe"][0]
         rounding = 0.00005 * (1 + abs(published)) / volatility
         reason = (
             "The printed Sharpe ratio does not follow from the return and volatility beside it."

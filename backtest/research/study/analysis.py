@@ -206,10 +206,11 @@ def _borrow(result: Result) -> pd.DataFrame:
 
 def _index_hedge(evidence: Evidence, notes: list[Note]) -> pd.DataFrame:
     """The baseline's daily returns against the index, whose gains are read off the ledger."""
-    result, timeline = evidence.result, evidence.timeline
+    result = evidence.result
     label = next((name for name in result.strategies if name.startswith("index-hedge")), None)
     if label is None or "index_notional" not in result.daily or len(evidence.names) < 2:
         return pd.DataFrame()
+    timeline = evidence.shared(label, result.about["baseline"])
     rows = result.daily[result.daily["strategy"] == label]
     held = rows.groupby("position")["index_notional"].shift()
     dates, place = np.unique(timeline.dates, return_inverse=True)

@@ -78,23 +78,25 @@ class Reruns:
         strategies = {label: ours for label in labels if (ours := self._strategy(label))}
         needs = api.needs_of(strategies.values())
         book = api.build_book(self.market, self.product, needs, self.progress)
-        summary = self.result.summary
-        unhedged = summary[summary["strategy"] == frames.UNHEDGED].set_index("position")
-        volatility = unhedged["annual_volatility"].loc[book.names].to_numpy()
+        alone = api.baselines(book)[frames.UNHEDGED]
+        unhedged = frames.track(
+            run_loop(self.market, book, alone, self.costs, Rebalance(), 0).ledger
+        )
         rows, steps = [], len(strategies) * len(RULES)
         with progress_bar("Trying rebalancing rules", steps, self.progress) as advance:
             for label, strategy in strategies.items():
                 kept = supported(book, label, strategy)[0]
-                found = []
+                found, tracks = [], []
                 for _, _, rule in RULES:
                     outcome = run_loop(self.market, book, strategy, self.costs, rule, self.lag)
                     found.append(frames.statistics(outcome.ledger))
+                    tracks.append(frames.track(outcome.ledger))
                     advance(1)
-                for (family, setting, _), own in zip(RULES, found, strict=True):
-                    against = partial(metrics.variance_ratio, own["annual_volatility"])
+                for (family, setting, _), own, track in zip(RULES, found, tracks, strict=True):
+                    against = partial(metrics.paired_ratio, book.timeline, track)
                     figures = {
-                        "variance_vs_unhedged": against(volatility),
-                        "variance_vs_daily": against(found[0]["annual_volatility"]),
+                        "variance_vs_unhedged": against(unhedged),
+                        "variance_vs_daily": against(tracks[0]),
                         "bid_ask_cost": own["annual_cost"] - own["annual_borrow_cost"],
                         "annual_cost": own["annual_cost"],
                         "turnover": own["turnover"],

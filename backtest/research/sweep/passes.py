@@ -62,13 +62,21 @@ class Outline:
 
 
 @dataclass(frozen=True)
+class Calendar:
+    """A book's rows, and the first day of each month that it has a date in."""
+
+    timeline: metrics.Timeline
+    months: Dates
+
+
+@dataclass(frozen=True)
 class Measured:
     summary: pd.DataFrame
     """A row for each of the book's positions. The variance ratios await the baselines."""
     kept: Flags
-    months: Dates
-    squares: Floats
-    """Months by positions: the sum of squared returns between fresh quotes, each for one day."""
+    track: metrics.Track
+    calendar: Calendar | None
+    """From the unhedged pass alone, as the passes on a book share it."""
     dates: Dates
     excess: Floats
     """For each date, the mean over the open positions of the return above the risk-free rate."""
@@ -107,33 +115,30 @@ def _measure(job: Job, book: Book, task: Pass) -> Measured:
     notes += outcome_notes(outcome, strategy.name, kept)
     if task.role == "unhedged":
         notes = book.notes + notes
-    own = frames.statistics(outcome.ledger)
-    volatility, returns = own["annual_volatility"], outcome.ledger.returns()
-    summary = frames.summary_frame(book, strategy.name, own, volatility, volatility)
+    track, calendar = frames.track(outcome.ledger), None
+    if task.role == "unhedged":
+        months = np.unique(book.dates.astype("datetime64[M]")).astype("datetime64[D]")
+        calendar = Calendar(book.timeline, months)
+    awaited = dict.fromkeys(("variance_ratio", "variance_vs_unhedged"), np.nan)
+    summary = frames.summary_frame(book, strategy.name, frames.statistics(outcome.ledger), awaited)
     return Measured(
         summary.assign(marking=marking(outcome.ledger)),
         kept,
-        *_monthly_squares(book, returns),
-        *_mean_excess(outcome.ledger, returns, kept),
+        track,
+        calendar,
+        *_mean_excess(outcome.ledger, track.returns, kept),
         notes,
     )
 
 
-def _monthly_squares(book: Book, returns: Floats) -> tuple[Dates, Floats]:
-    """About zero, not about the mean, so that a month owes nothing to the months after it."""
-    spans, count = book.timeline.intervals(), len(book.names)
-    months, month = np.unique(book.dates.astype("datetime64[M]"), return_inverse=True)
-    place = month[book.cells[0][spans.end]] * count + spans.position
-    squares = np.bincount(place, spans.total(returns) ** 2 / spans.days, len(months) * count)
-    return months.astype("datetime64[D]"), squares.reshape(-1, count).astype(np.float32)
-
-
 def _mean_excess(ledger: Ledger, returns: Floats, kept: Flags) -> tuple[Dates, Floats]:
-    book, rate = ledger.book, ledger.costs.risk_free_rate
+    book = ledger.book
     date, position = book.cells
-    days = book.timeline.days
-    hurdle = (book.cash_rate[book.cells] if rate is None else rate) * days / metrics.TRADING_DAYS
-    rows = kept[position]
-    total = np.bincount(date[rows], (returns - hurdle)[rows], len(book.dates))
-    count = np.bincount(date[rows], minlength=len(book.dates))
-    return book.dates[count > 0], total[count > 0] / count[count > 0]
+    rows, size = kept[position], len(book.dates)
+    total = np.bincount(date[rows], (returns - frames.hurdle_returns(ledger))[rows], size)
+    # A position is open between its own dates too, where others may have one.
+    live = book.live[:, kept]
+    opened = np.bincount(live.argmax(axis=0), minlength=size + 1)
+    closed = np.bincount(size - live[::-1].argmax(axis=0), minlength=size + 1)
+    count, held = np.cumsum(opened - closed)[:size], live.any(axis=1)
+    return book.dates[held], total[held] / count[held]

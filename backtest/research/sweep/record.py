@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from backtest import metrics
-from backtest.arrays import Dates, Flags, Floats
+from backtest.arrays import DAY, MONTH, Dates, Flags, Floats
+from backtest.engine import frames
 from backtest.notes import Note, counted
-from backtest.research.sweep.passes import Measured
+from backtest.research.sweep.passes import Calendar, Measured
 
 Objective = Literal["variance", "sharpe"]
 OBJECTIVES: tuple[Objective, ...] = ("variance", "sharpe")
@@ -17,11 +18,12 @@ OBJECTIVES: tuple[Objective, ...] = ("variance", "sharpe")
 
 @dataclass(frozen=True)
 class Record:
-    """The arrays are those of `Measured`, for the positions that the strategy could hedge."""
+    """For the positions that the strategy could hedge. `dates` and `excess` are as `Measured`."""
 
     summary: pd.DataFrame
     months: Dates
     squares: Floats
+    """Months by positions: the sum of squared returns on the cell's spans, each for one day."""
     unhedged_squares: Floats
     dates: Dates
     excess: Floats
@@ -46,7 +48,9 @@ class Record:
         mean = metrics.ratio(total, count)
         variance = metrics.ratio(np.maximum(squares - total * mean, 0), count - 1)
         # Dates are not always a day apart, so a year is as many of them as the window had.
-        years = windows.sum(axis=1) / 12
+        ends = (self.months.astype("datetime64[M]") + MONTH).astype("datetime64[D]")
+        days = np.minimum(ends, self.dates[-1] + DAY) - np.maximum(self.months, self.dates[0])
+        years = weights @ np.maximum(days.astype(float), 0.0) / 365
         return metrics.ratio(mean, np.sqrt(variance)) * np.sqrt(metrics.ratio(count, years))
 
     def sharpe(self) -> float:
@@ -62,26 +66,33 @@ def merit(objective: Objective, scores: Floats) -> Floats:
 
 def join(own: Measured, baseline: Measured, unhedged: Measured, book_notes: bool) -> Record:
     """A cell from its three passes. The book's notes are kept only where books differ."""
-    volatility, against, alone = (
-        one.summary["annual_volatility"].to_numpy() for one in (own, baseline, unhedged)
-    )
-    summary = own.summary.assign(
-        variance_ratio=metrics.variance_ratio(volatility, against),
-        variance_vs_unhedged=metrics.variance_ratio(volatility, alone),
-    )
+    calendar, against = unhedged.calendar, baseline.summary["annual_volatility"].to_numpy()
+    assert calendar is not None
+    ratios = frames.ratios(calendar.timeline, own.track, baseline.track, unhedged.track)
+    summary = own.summary.assign(**ratios)
+    spans = calendar.timeline.only(own.track.fresh).intervals()
     notes = [note for note in own.notes if note.strategy]
     notes += [note for note in unhedged.notes if book_notes and not note.strategy]
     message = "The baseline has too few fresh quotes, or none that moved: F is left empty."
     notes += counted("warning", "no_variance", message, summary["position"], ~(against > 0))
     return Record(
         summary[own.kept].reset_index(drop=True),
-        own.months,
-        own.squares[:, own.kept],
-        unhedged.squares[:, own.kept],
+        calendar.months,
+        _monthly_squares(calendar, spans, own.track.returns)[:, own.kept],
+        _monthly_squares(calendar, spans, unhedged.track.returns)[:, own.kept],
         own.dates,
         own.excess,
         notes,
     )
+
+
+def _monthly_squares(calendar: Calendar, spans: metrics.Intervals, returns: Floats) -> Floats:
+    """About zero, not about the mean, so that a month owes nothing to the months after it."""
+    months, count = calendar.months, calendar.timeline.count
+    month = np.searchsorted(months, calendar.timeline.dates[spans.end], side="right") - 1
+    place = month * count + spans.position
+    squares = np.bincount(place, spans.total(returns) ** 2 / spans.days, len(months) * count)
+    return squares.reshape(-1, count).astype(np.float32)
 
 
 def _median(values: Floats) -> Floats:
