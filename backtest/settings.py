@@ -13,6 +13,8 @@ from backtest.errors import InputError, unknown_name
 
 Settings = TypeVar("Settings")
 
+_MOST_COUNTED = 10**15
+"""Whole numbers count things, and sums of them must fit in NumPy's integers."""
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -56,6 +58,8 @@ def normalise(settings: Any) -> None:
 def require(settings: Any, name: str, low: float, high: float = math.inf) -> None:
     """Refuse a numeric setting outside `low` to `high`, ends included."""
     value = getattr(settings, name)
+    if isinstance(value, int) and value > _MOST_COUNTED:
+        high = min(high, _MOST_COUNTED)
     if isinstance(value, numbers.Real) and not low <= float(value) <= high:
         span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{name} is {value:g}. Give a value {span}.")
@@ -112,7 +116,8 @@ def _convert(value: Any, hint: Any) -> Any:
             raise ValueError
         return _TRUTH[str(value).lower()]
     if hint in (int, float):
-        number = float(value)
+        # As text, a whole number beyond the range of floats reads as infinite.
+        number = float(str(value) if type(value) is int else value)
         if not math.isfinite(number) or (hint is int and not number.is_integer()):
             raise ValueError
         return hint(value if isinstance(value, int) else number)

@@ -4,6 +4,8 @@ Command modules import the library inside their functions, so that `--help` answ
 """
 
 import importlib
+import io
+import re
 import sys
 import traceback
 
@@ -50,10 +52,34 @@ def main(arguments: list[str] | None = None) -> None:
     given = sys.argv[1:] if arguments is None else arguments
     # Taken out here, so that every command accepts it in any place.
     rest = [argument for argument in given if argument != "--debug"]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # The terminal may lack a name's letters.
+            stream.reconfigure(errors="backslashreplace")
     try:
+        _require_text(rest)
         build_app()(args=rest, prog_name="backtest")
-    except InputError as error:
+    except (InputError, MemoryError, OSError) as error:
+        if isinstance(error, OSError) and error.filename is None:
+            raise  # Not about a path, so not the user's to mend.
         if "--debug" in given:
             traceback.print_exc()
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {_message(error)}", file=sys.stderr)
         sys.exit(2)
+
+
+def _require_text(arguments: list[str]) -> None:
+    """Python passes on bytes that it cannot decode, which no table or report could then hold."""
+    for argument in arguments:
+        if re.search("[\0\ud800-\udfff]", argument):
+            raise InputError(f"{argument!a} is not valid text. Type or rename it in UTF-8.")
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError):
+        return f"Cannot use {error.filename}: {error.strerror}. Check the path."
+    if isinstance(error, MemoryError):
+        return (
+            "There is not enough memory for this job. Give fewer positions, dates or paths. "
+            f"{error}"
+        ).strip()
+    return str(error)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -36,7 +37,7 @@ def cds(
     from backtest.cli import terminal
     from backtest.research.cds_trades import price_trades, save_trades
 
-    if out.resolve() in (trades.resolve(), curve.resolve()):
+    if os.path.realpath(out) in map(os.path.realpath, (trades, curve)):
         raise InputError(f"{out} is one of the inputs. Give another file for --out.")
     priced, notes = price_trades(trades, curve, notional)
     terminal.print_notes(notes)

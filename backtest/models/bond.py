@@ -65,7 +65,7 @@ def price_bond(
             return rates.discount(time) * curve.survival(time)
 
         value = 100 * alive(life)
-        for back in range(int(np.nanmax(periods, initial=0))):
+        for back in range(int(np.max(np.nan_to_num(periods), initial=0))):
             value = value + np.where(back < periods, payment * alive(life - back / frequency), 0.0)
         # Between knots both rates are constant, so the recovery's integral has a closed form.
         defaults = np.diff(curve.integral(ends), axis=0, prepend=0.0)
