@@ -91,7 +91,9 @@ def build_book(product: "Barrier", market: Market, needs: frozenset[str], progre
     legs = {
         POSITION: Leg("option", "position", price, live),
         "stock": _stock_leg(history, layout, product.names, shares),
-        "call": _option_leg(product, layout, starts, np.array([product.strike]), np.ones(1)),
+        "call": _option_leg(
+            product, history, layout, starts, np.array([product.strike]), np.ones(1)
+        ),
     }
     risks |= {
         "spot": legs["stock"].value,
@@ -100,7 +102,7 @@ def build_book(product: "Barrier", market: Market, needs: frozenset[str], progre
         "delta_shares": -layout.spread(deltas) * shares,
     }
     if hedges:
-        legs["option"] = _option_leg(product, layout, starts, grid, option_signs(grid))
+        legs["option"] = _option_leg(product, history, layout, starts, grid, option_signs(grid))
         risks["additive_shares"] = shares * layout.spread([h.bought.stock[None] for h in hedges])
         risks["additive_options"] = layout.spread(
             [
@@ -118,7 +120,7 @@ def build_book(product: "Barrier", market: Market, needs: frozenset[str], progre
         positions=tables.positions(product, history, lives, prices, hedges),
         live=live,
         closing=layout.spread([_closing(life) for life in lives], bool),
-        fresh=live,
+        fresh=layout.spread([_fresh(history, life) for life in lives], bool),
         price=price,
         cash_rate=layout.repeat(rates.cash),
         legs=legs,
@@ -159,7 +161,12 @@ def _knocked_out(life: Life) -> Flags:
 
 
 def _closing(life: Life) -> Flags:
-    return (np.arange(len(life.years)) == len(life.years) - 1) & life.finished
+    return np.arange(len(life.years)) >= (len(life.years) if life.end is None else life.end)
+
+
+def _fresh(history: History, life: Life) -> Flags:
+    """Every name has a real close, or the call's value no longer depends on them."""
+    return history.quoted[life.rows].all(axis=1) | _knocked_out(life) | (life.years == 0)
 
 
 def _stock_leg(history: History, layout: Layout, names: tuple[str, ...], shares: Floats) -> Leg:
@@ -173,7 +180,12 @@ def _stock_leg(history: History, layout: Layout, names: tuple[str, ...], shares:
 
 
 def _option_leg(
-    product: "Barrier", layout: Layout, starts: list[Floats], strikes: Floats, signs: Floats
+    product: "Barrier",
+    history: History,
+    layout: Layout,
+    starts: list[Floats],
+    strikes: Floats,
+    signs: Floats,
 ) -> Leg:
     """Options on every name at `strikes`, which are fractions of its price at each start."""
     own_marks = [
@@ -190,11 +202,18 @@ def _option_leg(
         for name in product.names
         for strike, sign in zip(strikes, signs, strict=True)
     )
+
+    def priced(closes: Flags) -> Flags:
+        """An option has a price when its stock has, and at expiry."""
+        own = [closes[life.rows] | (life.years == 0)[:, None] for life in layout.lives]
+        return layout.spread([np.repeat(flags, len(strikes), axis=1) for flags in own], bool)
+
     return Leg(
         kind="option",
         part="stock",
         value=layout.spread(own_marks),
-        tradable=layout.spread([np.ones((1, len(labels)))] * len(starts), bool),
+        tradable=priced(history.stocks.leg.tradable),
+        quoted=priced(history.quoted),
         cost_per_bp=layout.spread(spreads),
         labels=labels,
         model_marked=True,

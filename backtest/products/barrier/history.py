@@ -10,6 +10,7 @@ from backtest.arrays import Dates, Flags, Floats
 from backtest.errors import InputError, unknown_name
 from backtest.market.market import Market
 from backtest.market.panels import days_of, default_events, latest
+from backtest.models.running import previous
 from backtest.products.rates import Rates, rates_for
 from backtest.products.stock_leg import Stocks, stock_leg
 
@@ -27,13 +28,17 @@ class History:
     """The value of one share held since the start of the data, through its splits."""
     worthless: Flags
     """The name has defaulted, and has had no close since."""
+    quoted: Flags
+    """It has a close of that date that is no repeat, or is worthless."""
     dividend_yields: Floats
+    accrued: Flags
+    """It has a yield and no cash dividends so far, so a share held earns the yield each day."""
     rates: Rates
 
     @property
     def complete(self) -> Flags:
-        """By date: every name has a close of that date, above zero."""
-        return ((self.stocks.age == 0) & (self.adjusted > 0)).all(axis=1)
+        """By date: every name has a real close of that date, above zero."""
+        return np.logical_and.reduce(self.quoted & (self.adjusted > 0), axis=1)
 
 
 def read_history(product: "Barrier", market: Market) -> History:
@@ -52,14 +57,24 @@ def read_history(product: "Barrier", market: Market) -> History:
     since_default = (dates[:, None] - default_events(market, names)[0]) / np.timedelta64(1, "D")
     worthless = (since_default >= 0) & (stocks.age > since_default)
     value = np.where(worthless, 0.0, np.maximum(stocks.leg.value, 0.0))
-    leg = dataclasses.replace(
-        stocks.leg, value=value, cost_per_bp=value / 1e4, tradable=stocks.leg.tradable | worthless
-    )
     adjusted = value * stocks.split_factor
-    quoted = latest(table, "ticker", names, "dividend_yield", dates).values
-    yields = np.where(np.isnan(quoted), _trailing_yields(dates, stocks, adjusted), quoted)
-    rates = rates_for(market, product.currency, dates)
-    return History(dates, dataclasses.replace(stocks, leg=leg), adjusted, worthless, yields, rates)
+    stated = latest(table, "ticker", names, "dividend_yield", dates).values
+    yields = np.where(np.isnan(stated), _trailing_yields(dates, stocks, adjusted), stated)
+    accrued = (stated > 0) & np.isnan(latest(table, "ticker", names, "dividend", dates).values)
+    years = np.diff(dates, prepend=dates[0]).astype(float)[:, None] / 365
+    leg = stocks.leg
+    quoted = (leg.tradable if leg.quoted is None else leg.quoted) | worthless
+    earned = np.where(previous(accrued, False) & accrued, previous(value * stated) * years, 0.0)
+    leg = dataclasses.replace(
+        leg,
+        value=value,
+        income=earned if leg.income is None else earned + leg.income,
+        cost_per_bp=value / 1e4,
+        tradable=leg.tradable | worthless,
+        quoted=quoted,
+    )
+    stocks, rates = dataclasses.replace(stocks, leg=leg), rates_for(market, product.currency, dates)
+    return History(dates, stocks, adjusted, worthless, quoted, yields, accrued, rates)
 
 
 def _trailing_yields(dates: Dates, stocks: Stocks, adjusted: Floats) -> Floats:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 BASKET = 100.0
 _LONGEST_WAIT = np.timedelta64(7, "D")
+_UNWIND_WITHIN = np.timedelta64(31, "D")
+"""How long after its end a position waits for the closes at which to sell its hedges."""
 _PERIODS = {
     "weekly": pd.DateOffset(weeks=1),
     "monthly": pd.DateOffset(months=1),
@@ -41,16 +43,20 @@ class Life:
     returns: int
     """How many the estimates rest on."""
     parts: Floats
-    """What each name's part of the basket is worth."""
+    """What each name's part of the basket is worth. It stands still after settlement."""
     years: Floats
-    """Model time left. 0 on the day of settlement."""
+    """Model time left. 0 from the day of settlement."""
     rate: Floats
     """To expiry, a year of model time. So are `drifts`."""
     drifts: Floats
     knock_out: int | None
     """Counted from the first row."""
-    finished: bool
-    """The position has closed by the end of the data."""
+    end: int | None
+    """The row, counted likewise, from which the hedges are unwound. None: after the data."""
+
+    @property
+    def finished(self) -> bool:
+        return self.end is not None
 
     @property
     def outcome(self) -> Literal["knocked out", "exercised", "expired worthless", "open"]:
@@ -138,9 +144,12 @@ def _life(product: "Barrier", history: History, first: int) -> Life:
     # The margin lets a close exactly on the barrier count, whichever way the sum was rounded.
     touched = np.flatnonzero(parts[1:].sum(axis=1) <= barrier * (1 + 1e-12)) + 1
     knock_out = int(touched[0]) if barrier and len(touched) else None
-    finished = bool(dates[stop - 1] >= expiry)
+    end = len(parts) - 1 if dates[stop - 1] >= expiry else None
     if knock_out is not None and product.after_knock_out == "unwind":
-        stop, finished = first + knock_out + 1, True
+        end = knock_out
+    if end is not None:
+        stop = _last_row(history, first + end) + 1
+    parts = parts[np.minimum(np.arange(stop - first), len(parts) - 1)]
     rows = slice(first, stop)
     calendar = np.maximum((expiry - dates).astype(float), 0.0) / 365
     years = model_years(dates[rows], expiry)
@@ -156,10 +165,19 @@ def _life(product: "Barrier", history: History, first: int) -> Life:
         assets=Assets(spots, volatilities, correlations, drifts[0]),
         call=BasketCall(BASKET * product.strike, years[0], barrier, steps),
         returns=returns,
-        parts=parts[: stop - first],
+        parts=parts,
         years=years,
         rate=rate,
         drifts=drifts,
         knock_out=knock_out,
-        finished=finished,
+        end=end,
+    )
+
+
+def _last_row(history: History, end: int) -> int:
+    """The first row from `end` by which each name has had a close to trade on."""
+    stop = np.searchsorted(history.dates, history.dates[end] + _UNWIND_WITHIN, side="right")
+    tradable = history.stocks.leg.tradable[end:stop]
+    return end + int(
+        np.where(tradable.any(axis=0), tradable.argmax(axis=0), len(tradable) - 1).max()
     )

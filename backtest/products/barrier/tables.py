@@ -50,7 +50,7 @@ def positions(
                 "finished": life.finished,
                 "premium": price[0],
                 "final_price": price[-1],
-                "final_basket": basket[-1],
+                "final_basket": basket[life.end or -1],
                 "basket_volatility": np.sqrt(max(variance, 0.0)),
                 "cash_return": np.prod(1 + interest) - 1,
             }
@@ -165,6 +165,14 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             "days",
         ),
         *counted(
+            "fallback",
+            "dividend_accrued",
+            "A name had a dividend yield and no cash dividends, so shares held earned the yield.",
+            product.names,
+            history.accrued[held].sum(axis=0),
+            "days",
+        ),
+        *counted(
             "warning",
             "short_lookback",
             f"The estimates rest on fewer returns than the lookback of {product.lookback}.",
@@ -176,7 +184,10 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             "settled_late",
             f"No name closed within {_STALE_DAYS} days of expiry, so the option settled later.",
             names,
-            [history.dates[life.rows][-1] > life.expiry + _STALE_DAYS * DAY for life in lives],
+            [
+                history.dates[life.rows][life.end or -1] > life.expiry + _STALE_DAYS * DAY
+                for life in lives
+            ],
         ),
         *counted(
             "info",
