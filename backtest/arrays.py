@@ -11,3 +11,4 @@ Dates = NDArray[np.datetime64]
 
 # NumPy deprecates adding a bare integer to a date.
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+NO_DATE = np.datetime64("NaT", "D")

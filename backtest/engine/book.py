@@ -4,7 +4,7 @@ A book depends on the market and the model, never on a strategy or a cost, so th
 every strategy and sweep cell. Row t of every array uses only data up to `dates[t]`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from backtest.arrays import Dates, Flags, Floats, Ints
+from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
+from backtest.days import Days, take
 from backtest.market.market import Market
 from backtest.metrics import Timeline
 from backtest.notes import Note
@@ -66,6 +67,44 @@ class Leg:
     labels: tuple[str, ...] = ()
     model_marked: bool = False
     """Its marks are the model's, which a strategy that trades it must be labelled with."""
+    patience_days: int = 0
+    """A price this old can still be dealt on, if it came since the position's date before."""
+
+    def on(self, own: Days, series: Ints, days: Days) -> "Leg":
+        """A leg whose rows are `own`, as it is met on `days` by positions that hold `series`.
+
+        What it pays, splits or rolls between two of their dates falls on the later one.
+        """
+        rows = own.find(series[days.series], days.dates)
+        before = days.previous(rows, -1)
+        before = np.where(before < 0, rows, before)
+        income, split, rolled = np.zeros(len(rows)), np.ones(len(rows)), np.zeros(len(rows), bool)
+        behind, row = np.flatnonzero(before < rows), before + 1
+        while len(behind):
+            if self.income is not None:
+                income[behind] += split[behind] * self.income[row[behind]]
+            if self.split is not None:
+                split[behind] *= self.split[row[behind]]
+            if self.rolled is not None:
+                rolled[behind] |= self.rolled[row[behind]]
+            row[behind] += 1
+            behind = behind[row[behind] <= rows[behind]]
+        waited = np.where(days.first, self.patience_days, days.step - 1)
+        oldest = days.dates - np.minimum(self.patience_days, waited) * DAY
+
+        def recent(flags: Flags) -> Flags:
+            return take(own.dates, take(own.last_row(flags), rows, -1), NO_DATE) >= oldest
+
+        states = ("value", "cost_per_bp", "half_spread_bp", "borrow_rate")
+        return replace(
+            self,
+            tradable=recent(self.tradable),
+            quoted=None if self.quoted is None else recent(self.quoted),
+            income=income,
+            split=split,
+            rolled=None if self.rolled is None else rolled,
+            **{n: take(v, rows) for n in states if (v := getattr(self, n)) is not None},  # type: ignore[arg-type]
+        )
 
     def gain(self, t: int) -> Floats:
         """The gain of one unit held from the close before row t. NaN on the first row."""

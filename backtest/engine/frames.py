@@ -115,20 +115,22 @@ def trades_frame(ledger: Ledger, strategy: str, kept: Flags) -> pd.DataFrame:
         "price": book.legs[POSITION].value[date[first], position[first]],
         "rolled": 0.0,
         "cost": 0.0,
+        "delivered": 0.0,
     }
     frames = [keyed(book, first, opening)]
     for name, account in ledger.accounts.items():
         if name == POSITION:
             continue
         labels = [f"{name}:{label}" for label in account.leg.labels] or [name]
-        rows, k = np.nonzero(account.record[:, :, 1:3].any(axis=2) & kept[position, None])
-        _, traded, rolled, cost = account.record[rows, k, :4].T
+        rows, k = np.nonzero(account.record[:, :, 1:].any(axis=2) & kept[position, None])
+        _, traded, rolled, cost, delivered = account.record[rows, k].T
         columns = {
             "instrument": pd.Index(labels).take(k),
             "quantity": traded,
             "price": account.value[date[rows], position[rows] * len(labels) + k],
             "rolled": rolled,
             "cost": cost,
+            "delivered": delivered,
         }
         frames.append(keyed(book, rows, columns))
     frame = pd.concat(frames, ignore_index=True)

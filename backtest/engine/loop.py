@@ -1,7 +1,6 @@
 """The one event loop."""
 
 import copy
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -14,7 +13,7 @@ from backtest.engine.orders import Orders
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import Strategy, Targets
 from backtest.engine.view import View, Window
-from backtest.errors import InputError, unknown_name
+from backtest.errors import InputError, unknown_name, user_error
 from backtest.market.market import Market
 from backtest.notes import Note
 
@@ -46,7 +45,12 @@ def run_loop(
     ledger = Ledger(book, costs)
     window = Window(book, ledger, market)
     view = window.view()
-    orders: dict[str, Orders] = {}
+    # What a position delivers must be sold, even by a strategy that never trades.
+    orders = {
+        name: Orders(book, name, rebalance, costs, lag)
+        for name, leg in book.legs.items()
+        if leg.delivered is not None and leg.delivered.any()
+    }
     for t in range(len(book.dates)):
         window.t = t
         ledger.open_day(t)
@@ -71,12 +75,7 @@ def _ask(strategy: Strategy, view: View, first: bool) -> Targets:
     except InputError:
         raise
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        where = frames[min(1, len(frames) - 1)]
-        raise InputError(
-            f"Strategy {strategy.name} failed on {view.date} at {where.filename}, line "
-            f"{where.lineno}: {type(error).__name__}: {error}"
-        ) from error
+        raise user_error(f"Strategy {strategy.name} failed on {view.date}", error) from error
     if not isinstance(targets, Mapping):
         raise InputError(
             f"Strategy {strategy.name} returned {type(targets).__name__}. Return a dict of "

@@ -28,7 +28,7 @@ class Rebalance:
 
     def __post_init__(self) -> None:
         settings.normalise(self)
-        settings.require(self, "every", 1)
+        settings.require(self, "every", 1, 100_000)
         settings.require(self, "band", 0, 1)
         settings.require(self, "risk_aversion", 1e-9)
 

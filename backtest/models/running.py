@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from backtest.arrays import Flags, Floats, Ints
+from backtest.models.jit import kernel
 
 
 def last_row(known: Flags) -> Ints:
@@ -36,48 +37,65 @@ def repeats(values: Floats) -> Ints:
     return np.where(since < 0, 0, count - np.take_along_axis(count, np.maximum(since, 0), axis=0))
 
 
+@kernel()
 def trailing_mean(
-    values: Floats, half_life: float, prior: float = 0.0, prior_weight: float = 0.0
+    values: Floats, half_life: float, starts: Flags, prior: float = 0.0, prior_weight: float = 0.0
 ) -> Floats:
-    """The recency-weighted mean of the numbers so far, starting from `prior`.
+    """The recency-weighted mean of the numbers so far, from `prior` on each row that `starts`.
 
     `half_life` and `prior_weight` count observations, so a NaN neither adds nor ages anything.
     """
     decay = 0.5 ** (1 / half_life)
-    weight = np.full(values.shape[1:], prior_weight)
-    mean = np.full(values.shape[1:], prior)
-    result = np.empty(values.shape)
-    for t, row in enumerate(values):
-        seen = ~np.isnan(row)
-        weight = np.where(seen, decay * weight + 1, weight)
-        mean = np.where(seen, mean + (row - mean) / np.maximum(weight, 1), mean)
-        result[t] = np.where(weight > 0, mean, np.nan)
+    mean, weight = prior, prior_weight
+    result = np.empty(values.size)
+    for row in range(values.size):
+        if starts[row]:
+            mean, weight = prior, prior_weight
+        if not np.isnan(values[row]):
+            weight = decay * weight + 1
+            mean += (values[row] - mean) / weight
+        result[row] = mean if weight > 0 else np.nan
     return result
+
+
+class Lagged:
+    """What each position's values were `days` of its own dates ago."""
+
+    def __init__(self, days: int, shape: tuple[int, ...], blank: float = np.nan):
+        self._ring, self._blank = np.full((days, *shape), blank), blank
+        self._seen = np.zeros(shape[0], np.int64)
+
+    def swap(self, values: Floats, dated: Flags) -> Floats:
+        """Keep today's values of the `dated` positions, and return their old ones."""
+        own = np.flatnonzero(dated)
+        slot = self._seen[own] % len(self._ring)
+        old = np.full(self._ring.shape[1:], self._blank)
+        old[own], self._ring[slot, own] = self._ring[slot, own], values[own]
+        self._seen[own] += 1
+        return old
 
 
 class LineFit:
     """Many straight-line fits of y on x at once, updated one date at a time.
 
-    `window` keeps only that many dates; None keeps all.
+    `window` keeps only that many dates; None keeps all. The first axis of `shape` is positions.
     """
 
     def __init__(self, shape: tuple[int, ...], window: int | None = None):
         self.sums = np.zeros((5, *shape))
         """The count and the sums of x, y, xx and xy."""
-        self._ring = None if window is None else np.zeros((window, 5, *shape))
-        self._updates = 0
+        self._ring = None if window is None else Lagged(window, (shape[0], 5, *shape[1:]), 0.0)
 
-    def update(self, x: Floats, y: Floats) -> None:
-        """Add a date. A pair with a NaN in it is passed over."""
-        seen = np.isfinite(x) & np.isfinite(y)
+    def update(self, x: Floats, y: Floats, dated: Flags | None = None) -> None:
+        """Add a date for the positions that are `dated` (all). A pair with NaN is passed over."""
+        dated = np.ones(self.sums.shape[1], bool) if dated is None else dated
+        seen = np.isfinite(x) & np.isfinite(y) & dated.reshape(-1, *[1] * (self.sums.ndim - 2))
         x, y = np.where(seen, x, 0.0), np.where(seen, y, 0.0)
         terms = np.stack([seen, x, y, x * x, x * y])
         self.sums += terms
         if self._ring is not None:
-            slot = self._updates % len(self._ring)
-            self.sums -= self._ring[slot]
-            self._ring[slot] = terms
-        self._updates += 1
+            oldest = self._ring.swap(terms.swapaxes(0, 1), dated)
+            self.sums -= oldest.swapaxes(0, 1)
 
     def slope(self, least: int) -> Floats:
         """NaN where there are fewer than `least` pairs, or x has not moved."""

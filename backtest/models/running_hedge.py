@@ -56,6 +56,8 @@ class HedgeRegression:
 
         `reference` is the column of x that `noise_ratio` is measured against.
         """
+        if not len(bonds):
+            return  # A date on which no bond is quoted ages nothing.
         self._peer_normal *= self._peer_decay
         state = (
             self._peer_normal,

@@ -9,7 +9,7 @@ from backtest.arrays import DAY, Dates, Floats
 from backtest.engine.book import Leg
 from backtest.market.market import Market
 from backtest.market.panels import latest
-from backtest.models.running import last_row
+from backtest.models.running import last_row, repeats
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,13 @@ def stock_leg(market: Market, tickers: Sequence[str], dates: Dates) -> Stocks:
     value = close.values * (panel("factor_then") / factors)
     value -= (dividends - panel("paid_then")) / factors
     earlier = np.vstack([factors[:1], factors[:-1]])
+    repeated = repeats(np.where(close.age == 0, close.values, np.nan))
     leg = Leg(
         kind="stock",
         part="stock",
         value=value,
-        tradable=close.age == 0,
+        tradable=(close.age == 0) & (repeated <= 1),
+        quoted=(close.age == 0) & (repeated == 0),
         income=np.diff(dividends, axis=0, prepend=dividends[:1]) / earlier,
         split=factors / earlier,
         cost_per_bp=value / 1e4,

@@ -14,7 +14,7 @@ from backtest.tearsheet.findings import Findings
 from backtest.tearsheet.formats import percent
 from backtest.tearsheet.performance import FEWEST_DAYS
 
-_RISKS = ("delta", "gamma", "credit", "volatility", "rates", "time")
+_RISKS = ("delta", "gamma", "credit", "volatility", "rates", "time", "reset")
 _SPREAD_SOURCES = {
     "cds": "the issuer's CDS",
     "analyst": "an analyst's estimate",
@@ -133,7 +133,9 @@ def _explained(found: Findings) -> list[Chart]:
     risks, capital = found.result.risks, found.result.positions["capital"].iloc[0]
     whole = found.daily(UNHEDGED)["pnl_position"].to_numpy() / capital
     parts: dict[str, Floats] = {
-        name.capitalize(): risks[f"explained_{name}"].to_numpy() / capital for name in _RISKS
+        name.capitalize(): risks[f"explained_{name}"].to_numpy() / capital
+        for name in _RISKS
+        if name != "reset" or np.abs(risks.get("explained_reset", 0)).max() > 0.005
     }
     parts["Remainder"] = whole - sum(parts.values())
     totals = {name: float(values.sum()) for name, values in (parts | {"Bond P&L": whole}).items()}

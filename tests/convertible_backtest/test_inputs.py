@@ -105,6 +105,7 @@ def test_a_model_marked_bond_is_called_at_its_trigger(tables):
     [
         ({"kind": "Mandatory"}, "mandatory"),
         ({"kind": "exchangeable"}, "exchangeable"),
+        ({"kind": "straight"}, "straight"),
         ({"stock_currency": "JPY"}, "cross-currency"),
         ({"issue_date": pd.Timestamp("2023-01-01")}, "not outstanding"),
     ],
@@ -130,7 +131,8 @@ def test_trailing_mean_matches_pandas():
     values = np.random.default_rng(0).normal(size=(50, 3))
     values[values > 1] = np.nan
     expected = pd.DataFrame(values).ewm(halflife=7, ignore_na=True).mean().to_numpy()
-    assert trailing_mean(values, 7) == pytest.approx(expected, nan_ok=True)
+    found = trailing_mean(values.T.ravel(), 7, np.arange(150) % 50 == 0)
+    assert found == pytest.approx(expected.T.ravel(), nan_ok=True)
 
 
 @pytest.mark.parametrize("form", ["each", "joint", "shared-intercept"])

@@ -167,14 +167,14 @@ def test_a_bond_is_put_when_it_is_worth_less_than_the_put_price():
 
 def test_quotes_that_stop_unwind_the_hedge_and_quotes_that_return_book_the_gap():
     dates = pd.bdate_range("2024-07-01", periods=12)
-    quotes = [100, 100, *[np.nan] * 8, 90, 90]
+    quotes = [100, 100, *[np.nan] * 8, 90, 91]
     market = plain_market(dates, 80.0, {"clean_price": quotes}, coupon=0.0)
     result = bt.run(market, "bs-delta", product=bt.Convertibles(stale_days=3))
     daily = rows(result, "bs-delta")
     assert list(daily["date"].dt.day) == [1, 2, 3, 4, 5, 8, 15, 16]
     assert list(daily["fresh"]) == [True, True, False, False, False, False, True, True]
     assert list(daily["shares"] != 0) == [True] * 5 + [False, True, True]
-    assert list(daily["pnl_position"]) == cents(*[0] * 6, -100_000, 0)
+    assert list(daily["pnl_position"]) == cents(*[0] * 6, -100_000, 10_000)
     assert "quotes_stopped" in {note.code for note in result.notes}
 
 

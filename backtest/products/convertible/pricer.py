@@ -9,7 +9,7 @@ import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.models.convertible import Convertible
-from backtest.products.convertible.product import Convertibles
+from backtest.products.convertible.life import call_payment
 from backtest.products.convertible.universe import Universe
 from backtest.progress import progress_bar
 
@@ -18,10 +18,9 @@ _CHUNK = 40_000
 
 @dataclass(frozen=True)
 class Pricer:
-    """All that the model needs but the spread. Arrays are dates by bonds."""
+    """All that the model needs but the spread, as arrays of bond-days."""
 
     universe: Universe
-    product: Convertibles
     volatility: Floats
     rate: Floats
     recovery: Floats
@@ -29,53 +28,64 @@ class Pricer:
     progress: bool
 
     @cached_property
-    def contracts(self) -> list[Convertible]:
-        """Each bond's contract, with the cushion on the soft call of a quoted one."""
-        lifts = np.where(self.universe.model_marked, 1.0, 1 + self.product.call_cushion)
-        return [
-            replace(
-                terms.contract,
-                calls=tuple(replace(c, trigger=c.trigger * lift) for c in terms.contract.calls),
-            )
-            for terms, lift in zip(self.universe.terms, lifts, strict=True)
-        ]
+    def contracts(self) -> tuple[list[Convertible], Ints]:
+        """The contracts that the bonds are priced as, and which of them holds on each bond-day.
 
-    def arguments(self, date: Ints, bond: Ints, **changes: Any) -> dict[str, Any]:
+        A quoted bond has a cushion on its soft call, and a called one matures on the call's date.
+        """
+        universe, cushion = self.universe, 1 + self.universe.product.call_cushion
+        payment = call_payment(universe)
+        state = np.where(universe.called, 2, universe.model_marked)
+        kinds, which = np.unique(3 * universe.bond + state, return_inverse=True)
+        contracts = []
+        for n, kind in zip(*np.divmod(kinds, 3), strict=True):
+            terms = universe.terms[n]
+            contract = terms.contract
+            if kind == 0:
+                calls = tuple(replace(c, trigger=c.trigger * cushion) for c in contract.calls)
+                contract = replace(contract, calls=calls)
+            elif kind == 2:
+                contract = terms.as_called(universe.events.call[n], payment[n])
+            contracts.append(contract)
+        return contracts, which
+
+    def arguments(self, rows: Ints, **changes: Any) -> dict[str, Any]:
         """The keywords of the batch pricers for some bond-days, with any `changes`."""
-        u = self.universe
+        universe, product = self.universe, self.universe.product
+        contracts, which = self.contracts
         return {
-            "contracts": self.contracts,
-            "which": bond,
-            "elapsed": u.elapsed[date, bond],
-            "spot": u.parity[date, bond],
-            "volatility": self.volatility[date, bond],
-            "rate": self.rate[date, bond],
-            "recovery": self.recovery[date, bond],
-            "dividend_yield": self.dividend_yield[date, bond],
-            "stock_drop": self.product.stock_drop,
-            "hazard_power": self.product.hazard_power,
-            "model": self.product.model,
+            "contracts": contracts,
+            "which": which[rows],
+            "elapsed": universe.elapsed[rows],
+            "spot": universe.parity[rows],
+            "volatility": self.volatility[rows],
+            "rate": self.rate[rows],
+            "recovery": self.recovery[rows],
+            "dividend_yield": self.dividend_yield[rows],
+            "stock_drop": product.stock_drop,
+            "hazard_power": product.hazard_power,
+            "model": product.model,
         } | changes
 
-    def hazard(self, spread_bp: Floats, date: Ints, bond: Ints) -> Floats:
+    def hazard(self, spread_bp: Floats | float, rows: Ints) -> Floats:
         """The hazard rate that gives each bond-day's spread."""
-        return spread_bp / 1e4 / (1 - self.recovery[date, bond])
+        return spread_bp / 1e4 / (1 - self.recovery[rows])
 
     def each(
         self,
         label: str,
         days: Flags,
         names: tuple[str, ...],
-        solve: Callable[[Ints, Ints], Mapping[str, Floats]],
+        solve: Callable[[Ints], Mapping[str, Floats]],
     ) -> dict[str, Floats]:
-        """`solve` over the flagged days, as arrays of dates by bonds that are NaN elsewhere."""
-        bond, date = np.nonzero(days.T)
-        results = {name: np.full(days.shape, np.nan) for name in names}
-        with progress_bar(label, len(date), self.progress and len(date) > 0) as advance:
-            for first in range(0, len(date), _CHUNK):
-                cells = date[first : first + _CHUNK], bond[first : first + _CHUNK]
-                solved = solve(*cells)
+        """`solve` over the flagged bond-days, as arrays that are NaN on the others."""
+        rows = np.flatnonzero(days)
+        results = {name: np.full(len(days), np.nan) for name in names}
+        with progress_bar(label, len(rows), self.progress and len(rows) > 0) as advance:
+            for first in range(0, len(rows), _CHUNK):
+                chunk = rows[first : first + _CHUNK]
+                solved = solve(chunk)
                 for name in names:
-                    results[name][cells] = solved[name]
-                advance(len(cells[0]))
+                    results[name][chunk] = solved[name]
+                advance(len(chunk))
         return results

@@ -30,7 +30,9 @@ class Convertibles:
     index: str | None = None
     """The CDS index to hedge with. None takes the market's one index, if it has just one."""
     stale_days: int = 35
-    """A position with no quote for longer is unhedged and set aside until quotes return."""
+    """A bond whose stock trades for longer with no quote of it is converted, or set aside."""
+    marks: Literal["auto", "market"] = "auto"
+    """auto: the model marks a bond until it has a price. market: it is held only from then."""
 
     model: str = "afv"
     recovery: float = 0.4
@@ -64,15 +66,16 @@ class Convertibles:
             raise InputError("face_amount is 0. Give the amount to hold; negative sells short.")
         if self.start and self.end and self.end < self.start:
             raise InputError(f"end ({self.end}) is before start ({self.start}). Swap them.")
-        settings.require(self, "stale_days", 1)
+        settings.require(self, "face_amount", -1e15, 1e15)
+        settings.require(self, "stale_days", 1, 36_500)
         settings.require(self, "recovery", 0, 0.99)
         settings.require(self, "stock_drop", 0, 1)
         settings.require(self, "hazard_power", 0, 5)
         settings.require(self, "flat_spread_bp", 0, 20_000)
         settings.require(self, "recall_spread_bp", 0, 20_000)
-        settings.require(self, "spread_half_life", 0)
+        settings.require(self, "spread_half_life", 0, 1e6)
         settings.require(self, "call_cushion", 0, 1)
-        settings.require(self, "volatility_half_life", 1)
+        settings.require(self, "volatility_half_life", 1, 1e6)
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
         from backtest.products.convertible.assemble import build_book

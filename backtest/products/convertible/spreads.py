@@ -7,9 +7,8 @@ import numpy as np
 from backtest.arrays import Flags, Floats, Ints
 from backtest.models import merton
 from backtest.models.convertible import Fit, implied_spread_batch
-from backtest.models.running import carry_forward, trailing_mean
+from backtest.models.running import trailing_mean
 from backtest.notes import Note
-from backtest.products.convertible.implied_yield import with_implied_yield
 from backtest.products.convertible.pricer import Pricer
 
 SOURCES = {
@@ -24,81 +23,86 @@ MAX_SPREAD_BP = 20_000.0
 
 @dataclass(frozen=True)
 class Spreads:
-    """Arrays of dates by bonds. `source` is a place in `SOURCES`."""
+    """Arrays of bond-days. `source` is a place in `SOURCES`, or -1 where there is no spread."""
 
     bp: Floats
     source: Ints
-    notes: list[Note]
 
     def came_from(self, *names: str) -> Flags:
         return np.isin(self.source, [list(SOURCES).index(name) for name in names])
 
+    def filled(self, name: str, found: Floats, days: Flags) -> "Spreads":
+        """With `found` on those of `days` that have no spread yet."""
+        taken = days & (self.source < 0) & ~np.isnan(found)
+        source = np.where(taken, list(SOURCES).index(name), self.source)
+        return Spreads(np.where(taken, found, self.bp), source)
 
-def credit_spreads(pricer: Pricer, priced: Flags) -> tuple[Spreads, Pricer]:
-    """Each day takes the first of the chosen sources that has a value; the flat spread is last.
 
-    The pricer comes back with any dividend yield that was implied along the way.
-    """
-    u, product = pricer.universe, pricer.product
+def outside_spreads(pricer: Pricer, priced: Flags) -> Spreads:
+    """The spreads that owe nothing to the bond's price: the first chosen source that has one."""
+    universe, product = pricer.universe, pricer.universe.product
     wanted = product.spread_source
-    bp, source = np.full(priced.shape, np.nan), np.full(priced.shape, -1)
+    spreads = Spreads(np.full(len(priced), np.nan), np.full(len(priced), -1))
+    # A source is taken up or dropped only on a quote, or the change would move the carried mark.
+    steadied = universe.held_between_quotes
+    if wanted in ("auto", "cds"):
+        found, age = universe.cds_spread
+        # A quoted bond has other sources to turn to when its issuer's CDS stops.
+        usable = steadied(age <= product.stale_days) | universe.model_marked | (wanted == "cds")
+        spreads = spreads.filled("cds", found, priced & usable)
+    if wanted in ("auto", "analyst"):
+        found = universe.of_bond("spread_bp")
+        spreads = spreads.filled("analyst", found, priced & steadied(~np.isnan(found)))
+    if wanted == "merton":
+        spreads = spreads.filled("merton", _merton(pricer, priced), priced)
+    return spreads
+
+
+def all_spreads(pricer: Pricer, spreads: Spreads, priced: Flags) -> tuple[Spreads, list[Note]]:
+    """`spreads` with their holes filled from the bond's price, or else by the flat spread."""
+    universe, product = pricer.universe, pricer.universe.product
+    wanted, flat = product.spread_source, product.flat_spread_bp
     notes: list[Note] = []
-    chosen = ("cds", "analyst", "implied") if wanted == "auto" else (wanted,)
-    for name in dict.fromkeys([*chosen, "flat"]):
-        open_days = priced & np.isnan(bp)
-        if not open_days.any():
-            break
-        if name in ("implied", "flat") and name in chosen:
-            pricer, implied_yields = with_implied_yield(pricer, open_days)
-            notes += implied_yields
-        if name == "cds":
-            # A quoted bond has other sources to turn to when its issuer's CDS stops.
-            usable = (u.cds_spread.age <= product.stale_days) | u.model_marked | (wanted == "cds")
-            found = np.where(usable, u.cds_spread.values, np.nan)
-        elif name == "analyst":
-            found = u.of_bond("spread_bp").values
-        elif name == "merton":
-            found = _merton(pricer, open_days)
-        elif name == "implied":
-            found, failures = _implied(pricer, open_days)
-            notes += failures
+    if wanted in ("auto", "implied"):
+        found, notes = _implied(pricer, priced & (spreads.source < 0))
+        spreads = spreads.filled("implied", found, priced)
+    spreads = spreads.filled("flat", np.full(len(priced), flat), priced)
+    for name, origin in SOURCES.items():
+        if name == "flat" and wanted != "flat":
+            message = f"Source {wanted} gave no spread, so {flat:g} bp was used."
+            notes += universe.count("fallback", "spread_flat", message, spreads.came_from(name))
         else:
-            found = np.full(priced.shape, product.flat_spread_bp)
-        taken = open_days & ~np.isnan(found)
-        bp[taken], source[taken] = found[taken], list(SOURCES).index(name)
-        if name in chosen:
-            notes += u.count(
-                "info", f"spread_{name}", f"The spread is from {SOURCES[name]}.", taken
-            )
-        else:
-            message = f"Source {wanted} gave no spread, so {product.flat_spread_bp:g} bp was used."
-            notes += u.count("fallback", "spread_flat", message, taken)
+            message = f"The spread is from {origin}."
+            notes += universe.count("info", f"spread_{name}", message, spreads.came_from(name))
     message = f"The spread was over {MAX_SPREAD_BP:,.0f} bp and was held there."
-    notes += u.count("fallback", "spread_bounded", message, bp > MAX_SPREAD_BP)
-    return Spreads(np.minimum(bp, MAX_SPREAD_BP), source, notes), pricer
+    notes += universe.count("fallback", "spread_bounded", message, spreads.bp > MAX_SPREAD_BP)
+    return Spreads(np.minimum(spreads.bp, MAX_SPREAD_BP), spreads.source), notes
 
 
 def _merton(pricer: Pricer, days: Flags) -> Floats:
-    u = pricer.universe
-    shares, factor = u.of_issuer("stocks", "shares_outstanding"), u.stocks.split_factor
+    universe, stocks = pricer.universe, pricer.universe.stocks
     # A count of shares that is carried forward must follow splits, as the close does.
-    count = factor * carry_forward(np.where(shares.age == 0, shares.values / factor, np.nan))
-    debt = u.of_issuer("stocks", "debt").values
-    inputs = u.stocks.leg.value * count, pricer.volatility, debt, pricer.rate, u.years_left
-    found = np.full(days.shape, np.nan)
+    table = stocks.table
+    factor = stocks.split_factor[stocks.days.find(table.days.series, table.days.dates)]
+    at_start = table.days.carry(table["shares_outstanding"] / factor)
+    row = table.days.find(universe.issuers[universe.bond], universe.dates)
+    equity = universe.stock * universe.split_factor * at_start[row]
+    inputs = equity, pricer.volatility, universe.of_issuer("debt"), pricer.rate, universe.years_left
+    found = np.full(len(days), np.nan)
     found[days] = merton.implied_spread_bp(*(values[days] for values in inputs))
     return found
 
 
 def _implied(pricer: Pricer, days: Flags) -> tuple[Floats, list[Note]]:
     """The trailing mean of each quote's implied spread. One that has none counts as the flat."""
-    u, product = pricer.universe, pricer.product
+    universe, product = pricer.universe, pricer.universe.product
 
-    def solve(date: Ints, bond: Ints) -> dict[str, Floats]:
-        fit = implied_spread_batch(price=u.quote.values[date, bond], **pricer.arguments(date, bond))
+    def solve(rows: Ints) -> dict[str, Floats]:
+        fit = implied_spread_batch(price=universe.stated_price[rows], **pricer.arguments(rows))
         return {"bp": fit.value, "status": fit.status.astype(float)}
 
-    quoted = days & (u.quote.age == 0) & (u.stocks.age == 0)
+    # A bond with days left to live says nothing of its issuer's credit.
+    quoted = days & universe.quoted & universe.stock_trades & ~universe.called
     fit = pricer.each("Implying spreads", quoted, ("bp", "status"), solve)
     causes = {
         Fit.PRICE_TOO_HIGH: "is above the model's at a spread of zero",
@@ -108,7 +112,7 @@ def _implied(pricer: Pricer, days: Flags) -> tuple[Floats, list[Note]]:
     notes = [
         note
         for status, cause in causes.items()
-        for note in u.count(
+        for note in universe.count(
             "fallback",
             f"spread_{status.name.lower()}",
             f"No spread fits: the price {cause}, so that quote counted as "
@@ -118,5 +122,5 @@ def _implied(pricer: Pricer, days: Flags) -> tuple[Floats, list[Note]]:
     ]
     each = np.where(quoted & (fit["status"] != Fit.SOLVED), product.flat_spread_bp, fit["bp"])
     if product.spread_half_life == 0:
-        return carry_forward(each), notes
-    return trailing_mean(each, product.spread_half_life), notes
+        return universe.days.carry(each), notes
+    return trailing_mean(each, product.spread_half_life, universe.days.first), notes

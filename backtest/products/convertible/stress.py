@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from backtest.arrays import Flags, Floats
+from backtest.arrays import Flags, Floats, Ints
 from backtest.engine.book import Leg
 from backtest.models.convertible import ascot_batch, value_batch
 from backtest.products.convertible.pricer import Pricer
@@ -23,49 +23,49 @@ _KEYS = ["position", "date", "scenario", "stock_move", "spread_move_bp"]
 
 
 def unit_gains(
-    pricer: Pricer, days: Flags, risks: Mapping[str, Floats], legs: Mapping[str, Leg]
+    pricer: Pricer, kept: Ints, days: Flags, risks: Mapping[str, Floats], legs: Mapping[str, Leg]
 ) -> pd.DataFrame:
     """The gain of one unit of each instrument in each scenario, on each bond's last flagged day.
 
-    The index is left unmoved: the scenarios are the issuer's own.
+    The arrays run over the `kept` bond-days. The index is unmoved: the scenarios are the issuer's.
     """
-    u, drop = pricer.universe, pricer.product.stock_drop
+    universe, drop = pricer.universe, pricer.universe.product.stock_drop
     grid = [(move, spread) for move in STOCK_MOVES for spread in SPREAD_MOVES_BP]
-    bonds = np.flatnonzero(days.any(axis=0))
-    bond = np.repeat(bonds, len(grid) + 1)
-    date = (len(days) - 1 - days[::-1].argmax(axis=0))[bond]
-    move, asked = np.tile([*grid, (-drop, 0.0)], (len(bonds), 1)).T
-    default = np.tile(np.arange(len(grid) + 1) == len(grid), len(bonds))
-    now = {name: values[date, bond] for name, values in risks.items() if values.ndim == 2}
+    last = np.flatnonzero(days)[universe.days[kept[days]].last]
+    row = np.repeat(last, len(grid) + 1)
+    rows = kept[row]
+    move, asked = np.tile([*grid, (-drop, 0.0)], (len(last), 1)).T
+    default = np.tile(np.arange(len(grid) + 1) == len(grid), len(last))
+    now = {name: values[row] for name, values in risks.items()}
     widening = np.maximum(asked, -now["spread_bp"])
-    recovery = pricer.recovery[date, bond]
-    arguments = pricer.arguments(date, bond)
+    recovery = pricer.recovery[rows]
+    arguments = pricer.arguments(rows)
     arguments["spot"] = arguments["spot"] * (1 + move)
-    arguments["hazard"] = pricer.hazard(now["spread_bp"] + widening, date, bond)
+    arguments["hazard"] = pricer.hazard(now["spread_bp"] + widening, rows)
     shocked = value_batch(**arguments, risks=()).price
     position = np.where(default, np.maximum(100 * recovery, arguments["spot"]), shocked)
     # Default takes the whole mark. Other moves are the model's, from its own price.
-    before = np.where(default, legs["position"].value[date, bond], now["model_price"])
+    before = np.where(default, legs["position"].value[row], now["model_price"])
     gains = {"position": position - before, "stock": move * now["stock"]}
     # A wider spread also shortens the life over which a CR01 is earned.
-    decay = pricer.hazard(widening, date, bond) * now["years_left"]
+    decay = pricer.hazard(widening, rows) * now["years_left"]
     basis_points = widening * np.divide(
-        -np.expm1(-decay), decay, np.ones(len(bond)), where=decay != 0
+        -np.expm1(-decay), decay, np.ones(len(row)), where=decay != 0
     )
     if "cds" in legs:
-        paid = 1 - recovery - legs["cds"].value[date, bond]
+        paid = 1 - recovery - legs["cds"].value[row]
         gains["cds"] = np.where(default, paid, now["cds_cr01"] * basis_points)
     if "straight" in legs:
-        lost = 100 * recovery - legs["straight"].value[date, bond]
+        lost = 100 * recovery - legs["straight"].value[row]
         gains["straight"] = np.where(default, lost, now["straight_cr01"] * basis_points)
     if "ascot" in legs:
         option = ascot_batch(**arguments, recall_spread_bp=now["recall_spread_bp"]).price
-        swapped = -np.minimum(position, now["recall_value"]) - legs["ascot"].value[date, bond]
+        swapped = -np.minimum(position, now["recall_value"]) - legs["ascot"].value[row]
         moved = option - now["ascot_model_price"] - gains["position"]
         gains["ascot"] = np.where(default, swapped, moved)
     keys = (
-        pd.Index(u.names).take(bond),
-        u.dates[date].astype("datetime64[us]"),
+        pd.Index(universe.names).take(universe.bond[rows]),
+        universe.dates[rows].astype("datetime64[us]"),
         np.where(default, "default", "grid"),
         move,
         asked,

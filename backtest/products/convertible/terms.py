@@ -1,19 +1,28 @@
 """A row of `bonds` as a coupon schedule and a contract for the pricer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from backtest.market.market import Market
 from backtest.market.terms import coupon_steps, day_count
 from backtest.models.convertible import Call, Convertible, Coupon, Put
 from backtest.models.schedule import Schedule, add_months, coupon_schedule
 from backtest.notes import Note, counted
 
 DAYS_A_YEAR = 365.0
-_EXCLUDED_KINDS = ("mandatory", "exchangeable", "cross-currency")
+_EXCLUDED_KINDS = ("mandatory", "exchangeable", "cross-currency", "straight")
+_PLAIN_KINDS = ("standard", "convertible", "vanilla", "plain", "regular")
+_UNPRICED = (
+    *("call_days", "call_window", "call_notice_days"),
+    *("put_start", "put_trigger", "put_days", "put_window"),
+    *("reset_trigger", "reset_days", "reset_window"),
+    *("max_conversion_ratio", "dividend_protection", "dividend_threshold"),
+    *("accrued_on_conversion", "credit_ticker"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,25 @@ class Terms:
     schedule: Schedule
     contract: Convertible
 
+    @property
+    def repayment(self) -> float:
+        """What the bond pays at maturity, with its last coupon."""
+        return float(self.contract.redemption + self.schedule.amounts[-1])
+
+    def as_called(self, date: np.datetime64, payment: float) -> Convertible:
+        """The bond once it is known that it converts by `date`, or pays `payment` (dirty)."""
+        years = float((date - self.origin).astype(float)) / DAYS_A_YEAR
+        contract = self.contract
+        return replace(
+            contract,
+            years=years,
+            coupons=tuple(coupon for coupon in contract.coupons if coupon.end < years),
+            redemption=payment,
+            conversion_start=min(contract.conversion_start, years),
+            calls=(),
+            puts=(),
+        )
+
 
 def refusal(row: Mapping[str, Any]) -> str | None:
     """Why the model cannot price this bond, if it cannot."""
@@ -34,7 +62,7 @@ def refusal(row: Mapping[str, Any]) -> str | None:
     currencies = {bond[name] for name in ("currency", "stock_currency") if name in bond}
     if len(currencies) > 1:
         kind = "cross-currency"
-    return f"The model does not price {kind} convertibles." if kind else None
+    return f"The model does not price {kind} bonds." if kind else None
 
 
 def read_terms(row: Mapping[str, Any], first_date: np.datetime64) -> Terms:
@@ -51,7 +79,8 @@ def read_terms(row: Mapping[str, Any], first_date: np.datetime64) -> Terms:
         origin = add_months(maturity, np.array([-12 * life]))[0]
     frequency = int(bond.get("frequency") or (1 if stepped else 2))
     basis = day_count(bond.get("day_count", "30/360"))
-    schedule = coupon_schedule(origin, maturity, rates, frequency, basis)
+    first_coupon = _day(bond["first_coupon"]) if "first_coupon" in bond else None
+    schedule = coupon_schedule(origin, maturity, rates, frequency, basis, first_coupon)
 
     def years(date: Any) -> float:
         return float((_day(date) - origin).astype(float)) / DAYS_A_YEAR
@@ -95,6 +124,21 @@ def assumptions(bonds: pd.DataFrame) -> list[Note]:
         for name, (message, missing) in assumed.items()
         for note in counted("fallback", f"{name}_assumed", message, bonds["bond"], missing)
     ]
+
+
+def unpriced(market: Market, bonds: pd.DataFrame) -> list[Note]:
+    """Warnings that name each term that was given, and that the model leaves out."""
+    terms = bonds.reindex(columns=[*_UNPRICED, "kind"]).set_axis(bonds["bond"])
+    own_credit = terms["credit_ticker"] == list(bonds["ticker"])
+    terms["credit_ticker"] = terms["credit_ticker"].mask(own_credit)
+    terms["kind"] = terms["kind"].mask(terms["kind"].astype(str).str.lower().isin(_PLAIN_KINDS))
+    given = terms.notna() & ~terms.isin([0, False])
+    for table in ("schedules", "make_whole"):
+        given[f"the {table} table"] = given.index.isin(market[table]["bond"])
+    if not given.any(axis=None):
+        return []
+    message = f"These terms are given and not priced: {', '.join(given.columns[given.any()])}."
+    return counted("warning", "terms_not_priced", message, given.index, given.any(axis=1))
 
 
 def _given(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,214 +1,245 @@
-"""The chosen bonds with their stocks, quotes and rates, as arrays of dates by bonds."""
+"""The chosen bonds with their stocks, quotes and rates, as arrays of bond-days."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from backtest.arrays import Dates, Flags, Floats
-from backtest.errors import InputError, unknown_name
+from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
+from backtest.days import Days, take
 from backtest.market.market import Market
-from backtest.market.panels import Curves, Panel, cds_curves, days_of, default_events, latest
+from backtest.market.panels import cds_curves, days_of
+from backtest.market.series import Series
+from backtest.models.cds import standard_maturity
+from backtest.models.cds.standards import roll_dates
 from backtest.models.interpolation import at_tenor
-from backtest.models.running import carry_forward, last_row
+from backtest.models.schedule import Schedule
 from backtest.notes import Note, NoteKind, counted
+from backtest.products.convertible.calendar import bond_days, events_of
 from backtest.products.convertible.product import Convertibles
-from backtest.products.convertible.terms import DAYS_A_YEAR, Terms, read_terms, refusal
+from backtest.products.convertible.terms import DAYS_A_YEAR, read_terms
 from backtest.products.rates import Rates, rates_for
-from backtest.products.stock_leg import Stocks, stock_leg
+from backtest.products.stocks import Stocks
 
 NO_CURRENCY = "unstated"
 
 
-@dataclass(frozen=True)
 class Universe:
-    """Arrays are dates by bonds, and prices are per 100 face."""
+    """Arrays run over `days`, each bond's own dates. Prices are per 100 face."""
 
-    market: Market
-    bonds: pd.DataFrame
-    dates: Dates
+    def __init__(
+        self, market: Market, bonds: pd.DataFrame, product: Convertibles, today: np.datetime64
+    ):
+        self.market, self.bonds, self.product = market, bonds, product
+        self.names: list[str] = list(bonds["bond"])
+        issuers, tickers = pd.factorize(bonds["ticker"])
+        self.issuers: Ints = issuers.astype(np.int64)
+        """For each bond, its place in `tickers`."""
+        self.tickers: list[str] = list(tickers)
+        self.stocks = Stocks(market, self.tickers)
+        self.prices = Series(market["bond_prices"], "bond", self.names)
+        self.events = events_of(market, bonds)
+        optional = bonds.reindex(columns=["currency", "issue_date"])
+        self.currencies: pd.Series = optional["currency"].astype(object).fillna(NO_CURRENCY)
+        self.issue = days_of(pd.to_datetime(optional["issue_date"]))
+
+        clean = self.prices["clean_price"]
+        self._stated = np.where(np.isnan(clean), self.prices["dirty_price"], clean)
+        quotes, closes = self.prices.days[~np.isnan(self._stated)], self.stocks.days
+        priced = [
+            np.union1d(quotes.dates[quotes.rows(n)], closes.dates[closes.rows(issuer)])
+            for n, issuer in enumerate(self.issuers)
+        ]
+        self.terms = [
+            read_terms(row, dates[0] if len(dates) else today)
+            for row, dates in zip(bonds.to_dict("records"), priced, strict=True)
+        ]
+        self.days: Days = bond_days(priced, self.issue, self.events, product, today)
+        self.bond, self.dates = self.days.series, self.days.dates
+        self._stock_row = closes.find(self.issuers[self.bond], self.dates)
+        self._price_row = self.prices.days.find(self.bond, self.dates)
+
+    def of_stock(self, values: Floats) -> Floats:
+        """An array over the stocks' days, as of each bond-day."""
+        return take(values, self._stock_row)
+
+    def stock_today(self, flags: Flags) -> Flags:
+        """Flags over the stocks' days, on the bond-days of the very same dates."""
+        same = take(self.stocks.days.dates, self._stock_row, NO_DATE) == self.dates
+        return same & take(flags, self._stock_row, False)
+
+    def of_issuer(self, column: str) -> Floats:
+        """A column of `stocks`."""
+        return self.stocks.table.latest(column, self.issuers[self.bond], self.dates)
+
+    def of_bond(self, column: str) -> Floats:
+        """A column of `bond_prices`."""
+        return self.prices.latest(column, self.bond, self.dates)
+
+    def by_schedule(self, read: Callable[[Schedule, Dates], Floats], dates: Dates) -> Floats:
+        """`read` each bond's coupon schedule on its part of `dates`."""
+        parts = [read(own.schedule, dates[self.days.rows(n)]) for n, own in enumerate(self.terms)]
+        return np.concatenate(parts)
+
+    def reached(self, dates: Dates) -> Flags:
+        """Whether each bond-day is on or after its bond's date. NaT is never reached."""
+        return self.dates >= dates[self.bond]
 
     @cached_property
-    def names(self) -> list[str]:
-        return list(self.bonds["bond"])
-
-    @cached_property
-    def tickers(self) -> list[str]:
-        return list(self.bonds["ticker"])
-
-    @cached_property
-    def currencies(self) -> pd.Series:
-        return (
-            self.bonds.reindex(columns=["currency"])["currency"].astype(object).fillna(NO_CURRENCY)
-        )
-
-    @cached_property
-    def terms(self) -> list[Terms]:
-        return [read_terms(row, self.dates[0]) for row in self.bonds.to_dict("records")]
+    def origin(self) -> Dates:
+        """Time zero of each bond's contract."""
+        return np.array([terms.origin for terms in self.terms])
 
     @cached_property
     def elapsed(self) -> Floats:
-        """Years since each contract's origin."""
-        origins = np.array([terms.origin for terms in self.terms])
-        return (self.dates[:, None] - origins).astype(float) / DAYS_A_YEAR
+        return (self.dates - self.origin[self.bond]).astype(float) / DAYS_A_YEAR
 
     @cached_property
-    def maturity(self) -> Dates:
-        return days_of(self.bonds["maturity"])
-
-    @cached_property
-    def redemption(self) -> Floats:
-        """What each bond repays at maturity, with its last coupon."""
-        return np.array([t.contract.redemption + t.schedule.amounts[-1] for t in self.terms])
+    def called(self) -> Flags:
+        """A call has been announced."""
+        return self.reached(self.events.call_known)
 
     @cached_property
     def years_left(self) -> Floats:
-        return (self.maturity - self.dates[:, None]).astype(float) / DAYS_A_YEAR
+        """To maturity or, once a call is announced, to its date."""
+        end = np.where(self.called, self.events.call[self.bond], self.events.maturity[self.bond])
+        return (end - self.dates).astype(float) / DAYS_A_YEAR
 
     @cached_property
     def accrued(self) -> Floats:
-        return np.column_stack([terms.schedule.accrued(self.dates) for terms in self.terms])
-
-    @cached_property
-    def stocks(self) -> Stocks:
-        return stock_leg(self.market, self.tickers, self.dates)
-
-    @cached_property
-    def cds(self) -> Curves:
-        return cds_curves(self.market, self.tickers, self.dates)
-
-    @cached_property
-    def cds_spread(self) -> Panel:
-        """The issuer's CDS spread in bp at the bond's remaining tenor."""
-        age = np.fmin.reduce(self.cds.age, axis=2, initial=np.nan)
-        return Panel(at_tenor(self.cds.tenors, self.cds.values, self.years_left), age)
-
-    @cached_property
-    def defaults(self) -> tuple[Dates, Floats]:
-        return default_events(self.market, self.tickers)
-
-    @cached_property
-    def rates(self) -> list[tuple[Flags, Rates]]:
-        """For each currency: which bonds are in it, and its rates."""
-        return [
-            (
-                (self.currencies == name).to_numpy(),
-                rates_for(self.market, None if name == NO_CURRENCY else name, self.dates),
-            )
-            for name in self.currencies.unique()
-        ]
-
-    def rate(self, years: Floats) -> Floats:
-        """The zero rate of each bond's currency at `years`."""
-        result = np.empty(years.shape)
-        for own, rates in self.rates:
-            result[:, own] = rates.at(years[:, own])
-        return result
+        return self.by_schedule(Schedule.accrued, self.dates)
 
     def carried(self, dirty: Floats) -> Floats:
         """Dirty prices with their holes filled: the clean price holds, and interest accrues."""
-        return carry_forward(dirty - self.accrued) + self.accrued
+        held = self.days.carry(dirty - self.accrued) + self.accrued
+        return np.where(np.isnan(dirty), held, dirty)
 
-    def of_bond(self, column: str) -> Panel:
-        """A column of `bond_prices`."""
-        return latest(self.market["bond_prices"], "bond", self.names, column, self.dates)
+    @cached_property
+    def stock(self) -> Floats:
+        return self.of_stock(self.stocks.value)
 
-    def of_issuer(self, table: str, column: str) -> Panel:
-        """A column of `stocks` or `cds`."""
-        frame = self.market[table]
-        if table == "cds" and column in frame:
-            frame = frame.sort_values(["ticker", "date"], kind="stable")
-        return latest(frame, "ticker", self.tickers, column, self.dates)
+    @cached_property
+    def split_factor(self) -> Floats:
+        return np.nan_to_num(self.of_stock(self.stocks.split_factor), nan=1.0)
+
+    @cached_property
+    def stock_trades(self) -> Flags:
+        return self.stock_today(self.stocks.tradable)
+
+    @cached_property
+    def stock_age(self) -> Floats:
+        """Days since the last close."""
+        closed = take(self.stocks.close_date, self._stock_row, NO_DATE)
+        return (self.dates - closed) / np.timedelta64(1, "D")
+
+    @cached_property
+    def stated_price(self) -> Floats:
+        """The dirty price that the data gives for that very date, repeats included."""
+        clean, dirty = (
+            take(self.prices[c], self._price_row) for c in ("clean_price", "dirty_price")
+        )
+        today = take(self.prices.days.dates, self._price_row, NO_DATE) == self.dates
+        return np.where(today, np.where(np.isnan(dirty), clean + self.accrued, dirty), np.nan)
+
+    @cached_property
+    def quoted(self) -> Flags:
+        """The bond has a price of that date, and it is not the last one again."""
+        repeats = take(self.prices.days.repeats(self._stated), self._price_row, 0)
+        return ~np.isnan(self.stated_price) & (repeats == 0)
+
+    @cached_property
+    def never_priced(self) -> Flags:
+        """The data has given no price of the bond up to that date."""
+        return ~take(self.prices.days.ever(~np.isnan(self._stated)), self._price_row, False)
+
+    @cached_property
+    def model_marked(self) -> Flags:
+        """The model's price stands in, since the bond has had no other so far."""
+        if self.product.marks == "market":
+            return np.zeros(len(self.days), bool)
+        # Beside a table of prices, only an issue date shows that an unquoted bond exists yet.
+        exists = ~np.isnat(self.issue) | ("bond_prices" not in self.market.tables())
+        return self.never_priced & exists[self.bond]
+
+    def held_between_quotes(self, values: NDArray[Any]) -> NDArray[Any]:
+        """An estimate as it stood at the last quote, so that it cannot move the carried mark."""
+        row = self.days.last_row(self.quoted)
+        return np.where(row < 0, values, values[row])
+
+    @cached_property
+    def cds_spread(self) -> tuple[Floats, Floats]:
+        """The issuer's CDS spread in bp for the bond's maturity, and its age in days."""
+        spread, age = np.full((2, len(self.days)), np.nan)
+        for n in self.bonds_with_cds:
+            rows = self.days.rows(n)
+            ticker, dates = self.tickers[self.issuers[n]], self.dates[rows]
+            curve = cds_curves(self.market, [ticker], dates)
+            age[rows] = np.fmin.reduce(curve.age[:, 0], axis=1, initial=np.nan)
+            # A tenor names a contract with a fixed maturity, which moves out at each roll. Read as
+            # years from today, a sloping curve would make the bond's spread jump then.
+            quoted = dates - np.nan_to_num(age[rows]).astype(np.int64) * DAY
+            one_year = standard_maturity(roll_dates(quoted, ticker, False), 1.0, quarterly=True)
+            tenor = self.years_left[rows] + 1 - (one_year - dates).astype(float) / DAYS_A_YEAR
+            spread[rows] = at_tenor(curve.tenors, curve.values[:, 0], tenor)
+        return spread, age
+
+    @cached_property
+    def bonds_with_cds(self) -> Ints:
+        quoted = self.bonds["ticker"].isin(self.market["cds"]["ticker"].unique()).to_numpy()
+        return np.flatnonzero(quoted & (np.diff(self.days.bounds) > 0))
+
+    @cached_property
+    def cds_recovery(self) -> Floats:
+        cds = Series(self.market["cds"], "ticker", self.tickers)
+        return cds.latest("recovery", self.issuers[self.bond], self.dates)
+
+    def rates(self, currency: str, dates: Dates) -> Rates:
+        return rates_for(self.market, None if currency == NO_CURRENCY else currency, dates)
+
+    def rate(self, years: Floats) -> Floats:
+        """The zero rate of each bond's currency at `years`."""
+        result = np.empty(len(years))
+        for currency in self.currencies.unique():
+            rows = np.flatnonzero((self.currencies == currency).to_numpy()[self.bond])
+            dates, place = np.unique(self.dates[rows], return_inverse=True)
+            rates = self.rates(currency, dates)
+            result[rows] = at_tenor(rates.tenors, rates.values[place], years[rows])
+        return result
 
     @cached_property
     def given_volatility(self) -> Floats:
         """An analyst's estimate, else the stock's own column."""
-        analyst = self.of_bond("volatility").values
-        return np.where(np.isnan(analyst), self.of_issuer("stocks", "volatility").values, analyst)
+        analyst = self.of_bond("volatility")
+        return np.where(np.isnan(analyst), self.of_issuer("volatility"), analyst)
 
     @cached_property
-    def quote(self) -> Panel:
-        """The dirty price. Between quotes the clean price holds, and interest goes on accruing."""
-        clean, dirty = self.of_bond("clean_price"), self.of_bond("dirty_price")
-        stated = np.where(clean.age == 0, clean.values, np.nan)
-        carried = carry_forward(np.where(dirty.age == 0, dirty.values - self.accrued, stated))
-        price = np.where(dirty.age == 0, dirty.values, carried + self.accrued)
-        return Panel(price, np.fmin(clean.age, dirty.age))
-
-    @cached_property
-    def model_marked(self) -> Flags:
-        """For each bond: it has terms and no price at all."""
-        prices = self.market["bond_prices"]
-        priced = prices.reindex(columns=["clean_price", "dirty_price"]).notna().any(axis=1)
-        return ~self.bonds["bond"].isin(prices.loc[priced, "bond"].unique()).to_numpy()
-
-    @cached_property
-    def _ratio(self) -> tuple[Floats, Floats]:
-        """The last stated conversion ratio, and the splits since it was stated."""
-        stated, factor = self.of_bond("conversion_ratio"), self.stocks.split_factor
-        ratio = np.where(np.isnan(stated.values), self.bonds["conversion_ratio"], stated.values)
-        row = last_row((stated.age == 0) | (self.elapsed <= 0))
-        return ratio, factor / np.take_along_axis(factor, np.maximum(row, 0), axis=0)
+    def splits_since_ratio(self) -> Floats:
+        """The stock's splits since the conversion ratio was last stated."""
+        prices, closes, issuer = self.prices, self.stocks.days, self.issuers[self.bond]
+        row = take(prices.days.last_row(~np.isnan(prices["conversion_ratio"])), self._price_row, -1)
+        stated = np.fmax(take(prices.days.dates, row, NO_DATE), self.origin[self.bond])
+        then = np.maximum(closes.find(issuer, stated), closes.bounds[issuer])
+        then = np.where(self._stock_row < 0, -1, then)
+        return self.split_factor / take(self.stocks.split_factor, then, 1.0)
 
     @cached_property
     def shares_per_100(self) -> Floats:
         """Shares for 100 of face. A split after the last stated ratio scales it."""
-        ratio, splits = self._ratio
-        return ratio * splits * 100 / self.bonds["face"].to_numpy()
+        first, face = (
+            self.bonds[c].to_numpy(float)[self.bond] for c in ("conversion_ratio", "face")
+        )
+        stated = self.of_bond("conversion_ratio")
+        return np.where(np.isnan(stated), first, stated) * self.splits_since_ratio * 100 / face
 
     @cached_property
     def parity(self) -> Floats:
-        return self.stocks.leg.value * self.shares_per_100
+        return self.stock * self.shares_per_100
 
-    def count(self, kind: NoteKind, code: str, message: str, days: Flags) -> list[Note]:
+    def count(
+        self, kind: NoteKind, code: str, message: str, days: Flags, unit: str = "bond-days"
+    ) -> list[Note]:
         """A note of the flagged bond-days, if there are any."""
-        return counted(kind, code, message, self.names, days.sum(axis=0), "bond-days")
-
-    def notes(self, live: Flags) -> list[Note]:
-        """What had to be assumed about ratios and rates on the `live` days."""
-        notes = self.count(
-            "info",
-            "ratio_split_adjusted",
-            "The stock split after the last stated conversion ratio, which was scaled to match.",
-            live & (np.abs(self._ratio[1] - 1) > 1e-12),
-        )
-        for own, rates in self.rates:
-            notes += rates.notes(list(self.bonds.loc[own, "bond"]), live[:, own])
-        if len(self.rates) > 1 and "currency" not in self.market["rates"]:
-            message = "Bonds are in several currencies, but rates has no currency column."
-            notes.append(Note("warning", "one_curve", f"{message} One curve served them all."))
-        return notes
-
-
-def choose_bonds(market: Market, product: Convertibles) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The rows of `bonds` to hold, and the reason for each bond that the model refuses."""
-    bonds = market.require("bonds", "a convertible backtest")
-    market.require("stocks", "a convertible backtest")
-    if product.bonds is not None:
-        known = set(bonds["bond"])
-        for name in product.bonds:
-            if name not in known:
-                raise unknown_name("bond", name, known)
-        bonds = bonds[bonds["bond"].isin(product.bonds)]
-    reasons = {row["bond"]: why for row in bonds.to_dict("records") if (why := refusal(row))}
-    return bonds[~bonds["bond"].isin(reasons)].reset_index(drop=True), reasons
-
-
-def calendar(market: Market, product: Convertibles) -> Dates:
-    """Every date with a stock close, a bond quote or an issuer's default, up to the end.
-
-    It is the whole market's, so that a bond's result does not depend on which others are held.
-    """
-    defaults = market["defaults"]
-    tables = market["stocks"], market["bond_prices"]
-    issuers = defaults[defaults["ticker"].isin(market["bonds"]["ticker"])]
-    # A default at the weekend waits for Monday, whose close shows what it did to the stock.
-    defaulted = np.busday_offset(days_of(issuers["date"]), 0, roll="forward")
-    dates = np.unique(np.concatenate([defaulted, *(np.unique(days_of(t["date"])) for t in tables)]))
-    span = f"The market's dates run from {dates[0]} to {dates[-1]}."
-    if product.end is not None:
-        dates = dates[dates <= np.datetime64(product.end)]
-    if not len(dates) or (product.start is not None and dates[-1] < np.datetime64(product.start)):
-        raise InputError(f"There is no date between start and end. {span}")
-    return dates
+        return counted(kind, code, message, self.names, self.days.total(days), unit)

@@ -1,6 +1,5 @@
 """Credit hedged with more stock: equations 6.2.1 and 6.2.2 of Xu (2022)."""
 
-from collections import deque
 from typing import Literal
 
 import numpy as np
@@ -11,23 +10,12 @@ from backtest.engine.strategy import Strategy, Targets
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.models.interpolation import at_tenor
-from backtest.models.running import LineFit
+from backtest.models.running import Lagged, LineFit
 from backtest.models.running_link import TenorForm, p_by_tenor
 from backtest.notes import Note, counted
 
 MAX_P = 5.0
 _VOLATILITY_WINDOW = 252
-
-
-class _Change:
-    """The change in a series over a number of dates."""
-
-    def __init__(self, days: int):
-        self._past: deque[Floats] = deque(maxlen=days + 1)
-
-    def update(self, values: Floats) -> Floats:
-        self._past.append(values)
-        return values - self._past[0] if len(self._past) == self._past.maxlen else values * np.nan
 
 
 class _CreditDelta(Strategy):
@@ -68,7 +56,8 @@ class _CreditDelta(Strategy):
         )
         self._fit = LineFit((count, tenors), rolling)
         self._volatility_fit = LineFit((count,), _VOLATILITY_WINDOW)
-        self._changes = {name: _Change(self.horizon) for name in ("stock", "spread", "volatility")}
+        shapes = {"stock": (count,), "volatility": (count,), "spread": (count, tenors)}
+        self._past = {name: Lagged(self.horizon, shape) for name, shape in shapes.items()}
         self._fitted = np.full((count, tenors), np.nan)
         self._frozen = np.zeros(count, bool)
         self._defaulted, self._bounded, self._no_vega = np.zeros((3, count), int)
@@ -78,20 +67,25 @@ class _CreditDelta(Strategy):
         raise NotImplementedError
 
     def hedge(self, view: View) -> Targets:
+        self._closed = view.stock_fresh
         with np.errstate(divide="ignore", invalid="ignore"):
-            stock = np.where(view.stock_fresh, np.log(view.stock_index), np.nan)
-            stock_return = self._changes["stock"].update(stock)
+            stock = np.where(self._closed, np.log(view.stock_index), np.nan)
+            stock_return = self._change("stock", stock)
             p = self._p(view, stock, stock_return) if self.p is None else self.p
             per_log_stock = -p * view.spread_bp * view.cr01
             if self.vega:
                 per_log_stock += 100 * view.vega * self._volatility_response(view, stock_return)
             return {"stock": -view.delta_shares - view.quantity * per_log_stock / view.stock}
 
+    def _change(self, name: str, values: Floats) -> Floats:
+        """The change over `horizon` of the stock's own closes."""
+        return values - self._past[name].swap(values, self._closed)
+
     def _p(self, view: View, stock: Floats, stock_return: Floats) -> Floats:
-        held = view.live & view.priced
+        held = view.live & view.priced & view.dated
         if self._fitted.size:
             x, y = self.observe(stock, stock_return, np.log(view.cds_curve))
-            self._fit.update(x[:, None], y)
+            self._fit.update(x[:, None], y, self._closed)
             fitted = p_by_tenor(self._fit, view.cds_tenors, self.tenors, self._least)
             self._fitted[~self._frozen] = fitted[~self._frozen]
         p = at_tenor(view.cds_tenors, self._fitted, view.years_left)
@@ -102,10 +96,10 @@ class _CreditDelta(Strategy):
         return np.where(np.isnan(p), self.default_p, np.clip(p, -MAX_P, MAX_P))
 
     def _volatility_response(self, view: View, stock_return: Floats) -> Floats:
-        change = self._changes["volatility"].update(view.volatility)
-        self._volatility_fit.update(stock_return, change)
+        change = self._change("volatility", view.volatility)
+        self._volatility_fit.update(stock_return, change, self._closed)
         response = self._volatility_fit.slope(min(self.min_history, _VOLATILITY_WINDOW // 2))
-        self._no_vega += view.live & view.priced & np.isnan(response)
+        self._no_vega += view.live & view.priced & view.dated & np.isnan(response)
         return np.nan_to_num(response)
 
     def notes(self, view: View) -> list[Note]:
@@ -132,4 +126,4 @@ class CreditDeltaReturn(_CreditDelta):
     """p from the regression of the spread's log return on the stock's, over `horizon` dates."""
 
     def observe(self, stock: Floats, stock_return: Floats, spread: Floats) -> tuple[Floats, Floats]:
-        return stock_return, self._changes["spread"].update(spread)
+        return stock_return, self._change("spread", spread)

@@ -52,7 +52,7 @@ class IndexHedge(Strategy):
         self._seen += moved
         fitted = self._seen >= self.min_history
         beta = np.divide(-self._xy, self._xx, out=np.zeros(size), where=fitted)
-        self._waited += view.live & view.priced & ~fitted[self._group]
+        self._waited += view.live & view.priced & view.dated & ~fitted[self._group]
 
         self._shares = -view.delta_shares
         self._matched = -view.quantity * view.cr01 / view.index_cr01

@@ -20,7 +20,7 @@ class QuoteSpans:
     def add(self, view: View, amounts: Floats) -> tuple[Flags, Floats, Floats]:
         """Add today's. Returns the positions whose span just ended, and their sums and dates."""
         self._sums += amounts
-        self._days += 1
+        self._days += view.dated
         priced = view.priced
         quoted = view.fresh & view.stock_fresh & priced
         ended = quoted & np.isfinite(self._sums.sum(axis=1))

@@ -1,0 +1,126 @@
+"""Many dated series laid end to end, so that arrays hold only the days that exist.
+
+An array over `Days` has a row for each series and each of that series' own dates: bond-days, or
+ticker-days. Every running operation looks back within one series only, which is what keeps a result
+free of later dates and of other names.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from backtest.arrays import Dates, Flags, Floats, Ints
+
+_SPAN = 2**23
+"""More than twice the days that dates can span, so that a series and a date fit one integer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """Rows ordered by series and then by date. A series may have none."""
+
+    series: Ints
+    """For each row, its series, numbered from 0."""
+    dates: Dates
+    count: int
+    """The number of series."""
+
+    @classmethod
+    def of(cls, calendars: Sequence[Dates]) -> "Days":
+        """From each series' rising dates."""
+        series = np.repeat(np.arange(len(calendars)), [len(dates) for dates in calendars])
+        dates = np.concatenate([np.zeros(0, "datetime64[D]"), *calendars])
+        return cls(series, dates.astype("datetime64[D]"), len(calendars))
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, rows: Flags | Ints) -> "Days":
+        return Days(self.series[rows], self.dates[rows], self.count)
+
+    @cached_property
+    def bounds(self) -> Ints:
+        """Series n has the rows from `bounds[n]` up to `bounds[n + 1]`."""
+        return np.searchsorted(self.series, np.arange(self.count + 1))
+
+    def rows(self, series: int) -> slice:
+        return slice(self.bounds[series], self.bounds[series + 1])
+
+    @cached_property
+    def first(self) -> Flags:
+        return np.diff(self.series, prepend=-1) != 0
+
+    @cached_property
+    def last(self) -> Flags:
+        return np.diff(self.series, append=-1) != 0
+
+    @property
+    def step(self) -> Ints:
+        """Calendar days since the row before, and 0 on a series' first."""
+        return np.where(self.first, 0, np.diff(self.dates, prepend=self.dates[:1]).astype(np.int64))
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return self.series * _SPAN + self.dates.view(np.int64)
+
+    def find(self, series: Ints, dates: Dates | np.datetime64) -> Ints:
+        """The latest row of each series that is dated up to each date, or -1."""
+        rows = np.searchsorted(self._keys, series * _SPAN + dates.astype(np.int64), "right") - 1
+        return np.where((series >= 0) & (rows >= self.bounds[series]), rows, -1)
+
+    def previous(self, values: NDArray[Any], first: Any = np.nan) -> NDArray[Any]:
+        """The row before, with `first` on each series' first row."""
+        shifted = np.roll(values, 1, axis=0)
+        shifted[self.first] = first
+        return shifted
+
+    def last_row(self, known: Flags) -> Ints:
+        """For each row, the latest so far that is `known`, or -1."""
+        rows = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
+        return np.where(rows >= self.bounds[self.series], rows, -1)
+
+    def carry(self, values: Floats, known: Flags | None = None) -> Floats:
+        """The value on the latest row that is `known` (by default, that has a number)."""
+        return take(values, self.last_row(~np.isnan(values) if known is None else known))
+
+    def ever(self, flags: Flags) -> Flags:
+        return self.last_row(flags) >= 0
+
+    def first_time(self, flags: Flags) -> Flags:
+        return flags & ~self.previous(self.ever(flags), False)
+
+    def cumsum(self, values: NDArray[Any]) -> NDArray[Any]:
+        return pd.Series(values).groupby(self.series).cumsum().to_numpy()
+
+    def total(self, values: NDArray[Any]) -> Floats:
+        """The sum for each series."""
+        return np.bincount(self.series, values, self.count).astype(float)
+
+    def any(self, flags: Flags) -> Flags:
+        """For each series, whether any of its rows is flagged."""
+        return self.total(flags) > 0
+
+    def repeats(self, values: Floats) -> Ints:
+        """How many times running the latest number has merely repeated the one before it.
+
+        NaN is passed over. A series that has never moved is taken as stated, and gives 0.
+        """
+        seen = ~np.isnan(values)
+        before = self.previous(self.carry(values))
+        moved = self.last_row(seen & ~np.isnan(before) & (values != before))
+        count = np.cumsum(seen)
+        return np.where(moved < 0, 0, count - count[moved])
+
+
+def take(values: NDArray[Any], rows: Ints, blank: Any = np.nan) -> NDArray[Any]:
+    """`values[rows]`, with `blank` where the row is -1."""
+    if not len(values):
+        return np.full(rows.shape + values.shape[1:], blank, values.dtype)
+    taken = values[rows]
+    taken[rows < 0] = blank
+    return taken

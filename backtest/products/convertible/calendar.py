@@ -1,0 +1,125 @@
+"""Which bonds are looked at, the dates on which each can end, and each one's own calendar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from backtest.arrays import DAY, NO_DATE, Dates, Floats
+from backtest.days import Days
+from backtest.errors import InputError, unknown_name
+from backtest.market.market import Market
+from backtest.market.panels import days_of, default_events
+from backtest.products.convertible.product import Convertibles
+from backtest.products.convertible.terms import refusal
+
+WARM_UP_DAYS = 366
+"""With a `start`, bonds are priced this long before it, for strategies to learn from."""
+GONE_DAYS = 365
+"""A bond that has had no price for longer has gone, and a default is not booked on it."""
+
+
+@dataclass(frozen=True)
+class Events:
+    """For each bond, a date or NaT."""
+
+    maturity: Dates
+    put: Dates
+    call_known: Dates
+    call: Dates
+    """Holders convert by this date, or are paid."""
+    call_price: Floats
+    """Dirty. NaN where the notice gives none."""
+    delisting: Dates
+    default: Dates
+    """NaT if the bond was due to be repaid before it."""
+    recovery: Floats
+
+    @property
+    def repayment(self) -> Dates:
+        return np.fmin(self.maturity, self.call)
+
+
+def events_of(market: Market, bonds: pd.DataFrame) -> Events:
+    maturity = days_of(bonds["maturity"])
+    put = days_of(pd.to_datetime(bonds.reindex(columns=["put_date"])["put_date"]))
+    notices = market["bond_events"].reindex(
+        columns=["date", "bond", "event", "effective_date", "price"]
+    )
+
+    def first_notice(event: str) -> tuple[Dates, Dates, Floats]:
+        own = notices[notices["event"] == event].sort_values("date").drop_duplicates("bond")
+        own = own.set_index("bond").reindex(bonds["bond"])
+        known, effective = (days_of(pd.to_datetime(own[c])) for c in ("date", "effective_date"))
+        effective = np.fmax(known, effective)
+        moot = effective >= maturity
+        known[moot] = effective[moot] = NO_DATE
+        return known, effective, own["price"].to_numpy(float)
+
+    known, call, price = first_notice("call")
+    default, recovery = default_events(market, list(bonds["ticker"]))
+    # A default on the very day that the principal is due means that it was not paid.
+    default = np.where(default <= weekday(np.fmin(maturity, call)), default, NO_DATE)
+    return Events(
+        maturity, put, known, call, price, first_notice("delisting")[1], default, recovery
+    )
+
+
+def weekday(dates: Dates) -> Dates:
+    """The date, or the Monday after a weekend. NaT stays."""
+    return np.busday_offset(dates, 0, roll="forward")
+
+
+def choose_bonds(market: Market, product: Convertibles) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The rows of `bonds` to hold, and the reason for each bond that the model refuses."""
+    bonds = market.require("bonds", "a convertible backtest")
+    if product.bonds is not None:
+        known = set(bonds["bond"])
+        for name in product.bonds:
+            if name not in known:
+                raise unknown_name("bond", name, known)
+        bonds = bonds[bonds["bond"].isin(product.bonds)]
+    reasons = {row["bond"]: why for row in bonds.to_dict("records") if (why := refusal(row))}
+    if len(reasons) < len(bonds):
+        market.require("stocks", "a convertible backtest")
+    return bonds[~bonds["bond"].isin(reasons)].reset_index(drop=True), reasons
+
+
+def market_dates(market: Market, product: Convertibles) -> Dates:
+    """Every date with a stock close or a bond quote, up to the end. Nothing is booked later."""
+    tables = market["stocks"], market["bond_prices"]
+    dates = np.unique(np.concatenate([np.unique(days_of(table["date"])) for table in tables]))
+    span = f"The market's dates run from {dates[0]} to {dates[-1]}."
+    if product.end is not None:
+        dates = dates[dates <= np.datetime64(product.end)]
+    if not len(dates) or (product.start is not None and dates[-1] < np.datetime64(product.start)):
+        raise InputError(f"There is no date between start and end. {span}")
+    return dates
+
+
+def bond_days(
+    priced: list[Dates], issue: Dates, events: Events, product: Convertibles, today: np.datetime64
+) -> Days:
+    """Each bond's own dates: those on which it or its stock is `priced`, and those of its events.
+
+    No other name's rows come into it, so none can move its result.
+    """
+    begin = issue
+    if product.start is not None:
+        begin = np.fmax(issue, np.datetime64(product.start) - WARM_UP_DAYS * DAY)
+    # The hedge may have to wait for a close after the bond has ended.
+    stop = np.minimum(np.fmin(events.repayment, events.default) + GONE_DAYS * DAY, today)
+    due = weekday(
+        np.column_stack(
+            [events.maturity, events.put, events.default, events.call, events.delisting]
+        )
+    )
+    # A bond that fell silent long before is not taken to have been repaid. A notice always counts.
+    silence = np.array([product.stale_days, product.stale_days, GONE_DAYS, 10**6, 10**6]) * DAY
+    calendars = []
+    for n, dates in enumerate(priced):
+        if len(dates):
+            last_priced = dates[np.maximum(np.searchsorted(dates, due[n], "right") - 1, 0)]
+            dates = np.union1d(dates, due[n][due[n] - last_priced <= silence])
+        calendars.append(dates[~(dates < begin[n]) & (dates <= stop[n])])
+    return Days.of(calendars)
