@@ -6,7 +6,6 @@ import sys
 import grimp
 
 EXEMPT = (
-    "backtest.models.convertible.periods",
     "backtest.products.barrier.",
     "backtest.products.basket.",
     "backtest.products.convertible.",

@@ -7,6 +7,7 @@ Never write a record in tests/releases again. For a new release, add one with
 import importlib
 import inspect
 import json
+import re
 import tempfile
 from pathlib import Path
 
@@ -33,7 +34,11 @@ MODULES = {
 }
 """The documented names of each module, where they are not its `__all__`."""
 SPECIAL = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
-NEEDS = {"convertible": ("cds",), "basket": ("quoted_cds", "loading_gamma"), "barrier": ("option",)}
+NEEDS = {
+    "convertible": ("cds", "ascot"),
+    "basket": ("quoted_cds", "loading_gamma"),
+    "barrier": ("option",),
+}
 MADE_BY_US = ("View", "Result")
 """Users read these but do not construct them."""
 INTERNAL = ("build", "review", "of_checked", "document", "check_folder")
@@ -49,7 +54,7 @@ def parameters(name, function):
     found = {}
     for place, one in enumerate(inspect.signature(function).parameters.values()):
         if one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD):
-            found[f"{name}({one.kind.description})"] = "present"
+            found[f"{name}({one.kind.description})"] = True
         elif one.name != "self":
             found[f"{name}({one.name})"] = shown(one.default)
             if one.kind is not one.KEYWORD_ONLY:
@@ -64,11 +69,11 @@ def members(name, kind):
         if (member[0] != "_" or member in SPECIAL) and member not in INTERNAL:
             value = getattr(kind, member, None)
             ours = str(getattr(value, "__module__", "")).startswith("backtest")
-            if inspect.isroutine(value) and ours:
+            if callable(value) and ours:
                 found[f"{name}.{member}"] = "callable"
                 found |= parameters(f"{name}.{member}", value)
-            elif not inspect.isroutine(value):
-                found[f"{name}.{member}"] = "present"
+            elif not callable(value):
+                found[f"{name}.{member}"] = True
     return found
 
 
@@ -78,7 +83,7 @@ def signatures():
         module = importlib.import_module(path)
         for name in names.split() if names else module.__all__:
             label, value = f"{path}.{name}".removeprefix("backtest."), getattr(module, name)
-            found[label] = "present"
+            found[label] = True
             if inspect.isclass(value) and not issubclass(value, (Exception, int)):
                 found |= members(label, value)
                 if name not in MADE_BY_US:
@@ -92,7 +97,7 @@ def signatures():
 
 def flags(command=None, name="backtest"):
     command = command or typer.main.get_command(build_app())
-    found = {name: "present"}
+    found = {name: True}
     arguments = [one for one in command.params if not one.opts[0].startswith("-")]
     for one in command.params:
         default = one.default.as_posix() if isinstance(one.default, Path) else one.default
@@ -100,7 +105,7 @@ def flags(command=None, name="backtest"):
         for label in (*labels, *one.secondary_opts):
             found[f"{name}({label})"] = "required" if one.required else shown(default)
             if one.multiple:
-                found[f"{name}({label}) repeatable"] = "present"
+                found[f"{name}({label}) repeatable"] = True
     for word, inner in getattr(command, "commands", {}).items():
         found |= flags(inner, f"{name} {word}")
     return found
@@ -114,7 +119,7 @@ def columns(folder):
         ".json": lambda file: json.loads(file.read_text(encoding="utf-8")),
     }
     return {
-        f"{file.relative_to(folder).as_posix()}: {column}": "present"
+        f"{file.relative_to(folder).as_posix()}: {column}": True
         for file in sorted(folder.rglob("[!.]*"))
         if file.suffix in readers
         for column in readers[file.suffix](file)
@@ -136,7 +141,7 @@ def outputs():
     class Watcher(bt.Strategy):
         def start(self, view):
             for label, seen in (("view", view.fields), ("instrument", view.instruments)):
-                found.update({f"{name} {label} {one}": "present" for one in seen})
+                found.update({f"{name} {label}: {one}": True for one in seen})
 
         def hedge(self, view):
             return {}
@@ -146,7 +151,7 @@ def outputs():
         for name, product in products.items():
             default, on_request = built_in(name)
             for kind in (*default, *on_request):
-                found |= {f"{name} {kind.name}": "present"}
+                found |= {f"{name} {kind.name}": True}
                 found |= parameters(f"{name} {kind.name}", kind)
             Watcher.needs = NEEDS[name]
             result = bt.run(market, [Watcher, default[1]], product=product)
@@ -167,11 +172,11 @@ def outputs():
         link.save(folder / "link", report=False)
         market.save(folder / "market")
         found |= columns(folder)
-        for result in (walk, walk.sweep, study, link, bt.report(run), run.notes[0]):
+        for result in (market, walk, walk.sweep, study, link, bt.report(run), run.notes[0]):
             label = type(result).__name__
             found |= members(label, type(result))
             own = [one for one in vars(result) if one[0] != "_" and one not in INTERNAL]
-            found |= {f"{label}.{one}": "present" for one in own}
+            found |= {f"{label}.{one}": True for one in own}
     return found
 
 
@@ -195,7 +200,9 @@ def breaks(released, today):
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("record", RECORDS, ids=lambda path: path.stem)
 def test_all_that_was_released_is_still_there(record, part):
-    assert breaks(json.loads(record.read_text(encoding="utf-8"))[part], PARTS[part]()) == []
+    groups = json.loads(record.read_text(encoding="utf-8"))[part]
+    released = {owner + rest: one for owner, own in groups.items() for rest, one in own.items()}
+    assert breaks(released, PARTS[part]()) == []
 
 
 @pytest.mark.parametrize(
@@ -213,10 +220,19 @@ def test_all_that_was_released_is_still_there(record, part):
 )
 def test_only_additions_pass(changed, kept):
     released, today = (
-        {"f": "present"} | parameters("f", one) for one in (lambda a, b=1, *, c=2: 0, changed)
+        {"f": True} | parameters("f", one) for one in (lambda a, b=1, *, c=2: 0, changed)
     )
     assert (breaks(released, today) == []) == kept
 
 
+def grouped(entries):
+    """As JSON with a line for each function, class, command or file."""
+    groups = {}
+    for name, value in entries.items():
+        owner = re.match(r"[^(:]*", name)[0]
+        groups.setdefault(owner, {})[name.removeprefix(owner)] = value
+    return ",\n".join(json.dumps({owner: own})[1:-1] for owner, own in groups.items())
+
+
 if __name__ == "__main__":
-    print(json.dumps({name: part() for name, part in PARTS.items()}, indent=0))
+    print("{" + ",\n".join(f'"{n}": {{\n{grouped(part())}\n}}' for n, part in PARTS.items()) + "}")

@@ -67,3 +67,16 @@ def test_a_file_named_as_a_library_still_imports_the_library(tmp_path):
     body = "import numpy\nclass S(bt.Strategy): n = len(pd.Series(numpy.ones(json.loads('3'))))"
     (tmp_path / "pandas.py").write_text(OPENING + body)
     assert lookup.resolve(tmp_path / "pandas.py", "convertible")[0].n == 3
+
+
+def test_debug_shows_the_traceback_of_a_sweeps_failed_cell(command, tmp_path):
+    body = (
+        "class S(bt.Strategy):\n k: int = 1\n def hedge(self, view): return {'stock': 1 / self.k}"
+    )
+    (tmp_path / "mine.py").write_text(OPENING + body)
+    bt.simulate_market(issuers=2, years=1).save(tmp_path / "m")
+    sweep = ["sweep", tmp_path / "m", "--strategy", tmp_path / "mine.py", "--grid", "k=0,1"]
+    sweep += ["--workers", 1, "--no-report", "--out", tmp_path / "out"]
+    status, _, said = command(*sweep, "--debug")
+    assert status == 0 and "line 4, in hedge" in said
+    assert "Traceback" not in command(*sweep)[2]

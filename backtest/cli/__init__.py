@@ -5,6 +5,7 @@ Command modules import the library inside their functions, so that `--help` answ
 
 import importlib
 import io
+import logging
 import re
 import sys
 import traceback
@@ -55,6 +56,10 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # The terminal may lack a name's letters.
             stream.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("backtest"), logging.StreamHandler()
+    if "--debug" in given:  # A sweep logs the tracebacks of its failed cells, and goes on.
+        log.setLevel(logging.DEBUG)
+        log.addHandler(handler)
     try:
         _require_text(rest)
         build_app()(args=rest, prog_name="backtest")
@@ -65,6 +70,9 @@ def main(arguments: list[str] | None = None) -> None:
             traceback.print_exc()
         print(f"Error: {_message(error)}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
 
 
 def _require_text(arguments: list[str]) -> None:

@@ -21,7 +21,7 @@ from backtest.engine.book import Book, Leg, Product
 from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.notes import Note
-from backtest.version import VERSION
+from backtest.sources import Source, digest
 
 DEFAULT_MEGABYTES = 4000
 _OURS = re.compile(rf"[0-9a-f]{{64}}\.book(\.[0-9a-f]{{32}}{re.escape(PARTIAL)})?")
@@ -30,15 +30,12 @@ _ABANDONED_SECONDS = 3600
 
 def _hash_source() -> str:
     package = Path(__file__).parents[1]
-    digest = hashlib.sha256(VERSION.encode())
-    for path in sorted(package.rglob("[!.]*.py"), key=Path.as_posix):
-        source = path.read_bytes().replace(b"\r\n", b"\n")
-        digest.update(f"{path.relative_to(package).as_posix()} {len(source)}".encode() + source)
-    return digest.hexdigest()
+    files = package.rglob("[!.]*.py")
+    return digest({file.relative_to(package).as_posix(): Source.read(file) for file in files})
 
 
 SOURCE_HASH = _hash_source()
-"""Of the package's version and source, as this process found them when it started."""
+"""Of the package's source, which has its version, as this process found them when it started."""
 
 
 def cache_folder() -> Path:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import backtest as bt
-from backtest.research.sweep import passes
+from backtest.research.sweep import tasks
 from backtest.research.sweep.folder import Folder
 from backtest.research.sweep.record import Record
 from tests.sweeps.toy import Fixed, Pairs, Scaled, pairs
@@ -27,13 +27,13 @@ class Brittle(Fixed):
 @pytest.fixture
 def loops(monkeypatch):
     """Counts the passes run in this process, by strategy."""
-    counts, real = Counter(), passes.run_loop
+    counts, real = Counter(), tasks.run_loop
 
     def counting(market, book, strategy, *rule):
         counts[strategy.name] += 1
         return real(market, book, strategy, *rule)
 
-    monkeypatch.setattr(passes, "run_loop", counting)
+    monkeypatch.setattr(tasks, "run_loop", counting)
     return counts
 
 

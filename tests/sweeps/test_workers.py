@@ -107,8 +107,9 @@ def with_helpers(folder, ratio):
     (folder / "early.py").write_text("SIGN = -1")
     (folder / "late.py").write_text(f"RATIO = {ratio}")
     (folder / "mine.py").write_text(
-        "import backtest, early\nclass Fixed(backtest.Strategy):\n def hedge(self, view):\n"
-        "  import late\n  return {'stock': early.SIGN * late.RATIO}"
+        "import backtest, early\nclass Fixed(backtest.Strategy):\n divisor: int = 1\n"
+        " def hedge(self, view):\n  import late\n"
+        "  return {'stock': early.SIGN * late.RATIO / self.divisor}"
     )
     return folder / "mine.py"
 
@@ -117,9 +118,12 @@ def variances(swept):
     return list(swept.cells["variance_vs_unhedged"])
 
 
-def test_local_workers_import_a_files_helpers(sweep, tmp_path):
-    found = sweep(with_helpers(tmp_path, 0.7), {"lag": [0, 1]}, workers=2)
-    assert variances(found) == variances(sweep(Fixed(ratio=0.7), {"lag": [0, 1]}))
+def test_local_workers_import_a_files_helpers_and_send_back_tracebacks(sweep, tmp_path, caplog):
+    caplog.set_level("DEBUG", "backtest")
+    found = sweep(with_helpers(tmp_path, 0.7), {"divisor": [1, 0]}, workers=2)
+    assert variances(found)[:1] == variances(sweep(Fixed, {"ratio": [0.7]}))
+    assert "mine.py, line 6: ZeroDivisionError" in found.cells["error"][1]
+    assert "Cell 1 failed" in caplog.text and 'mine.py", line 6, in hedge' in caplog.text
 
 
 def test_a_strategy_that_cannot_be_sent_is_refused_with_a_remedy(sweep):

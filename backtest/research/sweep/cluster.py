@@ -1,4 +1,4 @@
-"""Passes on a Dask cluster, which shares no disk with this machine."""
+"""Tasks on a Dask cluster, which shares no disk with this machine."""
 
 import contextlib
 import functools
@@ -17,9 +17,9 @@ from backtest.engine.book import Book, Product
 from backtest.engine.cache import SOURCE_HASH
 from backtest.errors import InputError
 from backtest.models.threads import thread_limit
-from backtest.research.sweep import passes
-from backtest.research.sweep.passes import Failure, Job, Measured, Outline, Pass
+from backtest.research.sweep import tasks
 from backtest.research.sweep.pickling import by_value
+from backtest.research.sweep.tasks import Failure, Job, Measured, Outline, Task
 from backtest.research.sweep.workers import DIED, Workers
 from backtest.sources import Source
 from backtest.strategies.loading import serve
@@ -99,10 +99,10 @@ class DaskWorkers(Workers):
         if self._ours:
             self._client.close()
 
-    def _submit(self, task: Pass) -> Any:
+    def _submit(self, task: Task) -> Any:
         return self._send(_measure, self._book, by_value(task, self._modules))
 
-    def _outcome(self, task: Pass, future: Any) -> Measured | Failure:
+    def _outcome(self, task: Task, future: Any) -> Measured | Failure:
         return self._result(future)
 
     def _send(self, function: Any, *arguments: Any) -> Any:
@@ -158,12 +158,12 @@ def _job(name: str) -> Job:
 
 def _build(name: str, product: bytes) -> Book | Failure:
     with thread_limit(1):
-        return passes.build(_job(name), pickle.loads(product))
+        return tasks.build(_job(name), pickle.loads(product))
 
 
 def _outline(name: str, book: Book | Failure) -> Outline | Failure:
-    return passes.outline(_job(name), book)
+    return tasks.outline(_job(name), book)
 
 
 def _measure(name: str, book: Book | Failure, task: bytes) -> Measured | Failure:
-    return passes.measure(_job(name), book, pickle.loads(task))
+    return tasks.measure(_job(name), book, pickle.loads(task))

@@ -2,7 +2,9 @@
 
 import functools
 import io
+import marshal
 import sys
+import types
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -36,9 +38,14 @@ def by_value(
 
 
 class _Pickler(cloudpickle.Pickler):
-    """cloudpickle alone sends a function under `functools.cache` by its name."""
+    """cloudpickle alone sends a function under `functools.cache` by its name.
+
+    It also drops the file names of code, which an error needs to show the user's line.
+    """
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.CodeType):
+            return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, functools._lru_cache_wrapper):
             ours = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
             if value.__module__ in ours:

@@ -15,8 +15,8 @@ from backtest.errors import InputError, is_installed
 from backtest.market.load import load_market
 from backtest.market.market import Market
 from backtest.research.sweep.fingerprint import Fingerprint
-from backtest.research.sweep.passes import Failure, Job
-from backtest.research.sweep.space import Parameter, Setup, Timing, Values, make_cells
+from backtest.research.sweep.grid import Parameter, Setup, Timing, Values, make_cells
+from backtest.research.sweep.tasks import Failure, Job
 from backtest.sources import Source
 from backtest.strategies import loading, lookup
 from backtest.strategies.lookup import StrategyLike

@@ -10,7 +10,7 @@ from backtest import metrics
 from backtest.arrays import DAY, MONTH, Dates, Flags, Floats
 from backtest.engine import frames
 from backtest.notes import Note, counted
-from backtest.research.sweep.passes import Calendar, Measured
+from backtest.research.sweep.tasks import Calendar, Measured
 
 Objective = Literal["variance", "sharpe"]
 OBJECTIVES: tuple[Objective, ...] = ("variance", "sharpe")
@@ -65,7 +65,7 @@ def merit(objective: Objective, scores: Floats) -> Floats:
 
 
 def join(own: Measured, baseline: Measured, unhedged: Measured, book_notes: bool) -> Record:
-    """A cell from its three passes. The book's notes are kept only where books differ."""
+    """A cell from its three tasks. The book's notes are kept only where books differ."""
     calendar, against = unhedged.calendar, baseline.summary["annual_volatility"].to_numpy()
     assert calendar is not None
     ratios = frames.ratios(calendar.timeline, own.track, baseline.track, unhedged.track)

@@ -1,6 +1,7 @@
 """Running a sweep, or the rest of one."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -21,11 +22,11 @@ from backtest.notes import Note
 from backtest.output import staged_folder
 from backtest.progress import progress_bar
 from backtest.research.sweep.folder import KIND, Folder
-from backtest.research.sweep.passes import Failure, Outline
 from backtest.research.sweep.plan import Plan, make_plan
 from backtest.research.sweep.result import Sweep
 from backtest.research.sweep.schedule import Schedule
 from backtest.research.sweep.tables import write_tables
+from backtest.research.sweep.tasks import Failure, Outline
 from backtest.research.sweep.workers import LocalWorkers, Workers
 from backtest.strategies.lookup import StrategyLike
 
@@ -119,6 +120,7 @@ def complete(
                         else:
                             folder.save(plan.key, cell, outcome)
                         advance(1)
+        _log_tracebacks(failures)
         if manifest is None or len(failures) == len(plan.cells):
             raise InputError(f"Every cell failed. The first: {failures[0].message}")
         message = f"{damaged:,} of the saved cells were damaged, and have been run again."
@@ -130,6 +132,14 @@ def complete(
 def write_report(report: "Report", folder: Folder) -> None:
     with staged_folder(folder.file("."), KIND, keep=True) as stage:
         report.write(stage)
+
+
+def _log_tracebacks(failures: Mapping[int, Failure]) -> None:
+    """Each different one, for `--debug`."""
+    first = {failures[cell].traceback: cell for cell in sorted(failures, reverse=True)}
+    for text, cell in reversed(first.items()):
+        if text:
+            logging.getLogger("backtest").debug("Cell %d failed:\n%s", cell, text)
 
 
 def _cores(workers: int | None, scheduler: Any) -> int:
@@ -160,6 +170,7 @@ def _workers(plan: Plan, count: int, scheduler: Any, progress: bool) -> Workers:
 
 def _manifest(plan: Plan, outline: Outline | Failure) -> dict[str, Any]:
     if isinstance(outline, Failure):
+        _log_tracebacks({0: outline})
         raise InputError(outline.message)
     return outline.about | {
         "strategy": plan.setup.strategy.name,

@@ -12,7 +12,7 @@ from backtest.errors import InputError, unknown_name
 from backtest.locks import reads_folder
 from backtest.notes import Note
 from backtest.research.sweep.folder import MARKER, Folder
-from backtest.research.sweep.judge import HEADLINE
+from backtest.research.sweep.overfitting import HEADLINE
 
 
 class SavedSweep:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
 from backtest.engine.frames import UNHEDGED
-from backtest.research.sweep.passes import Failure, Measured, Outline, Pass
+from backtest.research.sweep.grid import Setup, owned
 from backtest.research.sweep.plan import Plan
 from backtest.research.sweep.record import Record, join
-from backtest.research.sweep.space import Setup, owned
+from backtest.research.sweep.tasks import Failure, Measured, Outline, Task
 from backtest.research.sweep.workers import Workers
 
 Key = tuple[Hashable, ...]
@@ -29,10 +29,10 @@ class Schedule:
     def run(self) -> Iterator[Finished]:
         """Each cell as it finishes."""
         for cell in self._cells:
-            self._users.update(self._passes(cell)[1].keys())
+            self._users.update(self._tasks(cell)[1].keys())
         workers = self._workers
         for cell in self._cells:
-            keys, tasks = self._passes(cell)
+            keys, tasks = self._tasks(cell)
             for key, task in tasks.items():
                 if key not in self._results and key not in workers.running:
                     while not workers.has_room(new_book=key[0] != self._book):
@@ -73,21 +73,21 @@ class Schedule:
         assert failure
         return failure
 
-    def _passes(self, cell: int) -> tuple[list[Key], dict[Key, Pass]]:
-        """The keys of a cell's own pass, its baseline and unhedged, and each different pass."""
+    def _tasks(self, cell: int) -> tuple[list[Key], dict[Key, Task]]:
+        """The keys of a cell's own task, its baseline and unhedged, and each different task."""
         setup, group = self._setup(cell), self._group(cell)
         rule = setup.costs, setup.rebalance, setup.timing.lag
         # With no hedge there is no trade, so the rule and the lag do not matter.
         unhedged: Key = group[:2]
-        tasks = {unhedged: Pass("unhedged", setup.costs)}
+        tasks = {unhedged: Task("unhedged", setup.costs)}
         baseline = unhedged
         if isinstance(self.outline, Outline) and self.outline.about["baseline"] != UNHEDGED:
             baseline = group
-            tasks[baseline] = Pass("baseline", *rule)
+            tasks[baseline] = Task("baseline", *rule)
             if _is_plain(setup, self.outline.about["baseline"]):
                 return [baseline, baseline, unhedged], tasks
         own = (*group, cell)
-        tasks[own] = Pass("strategy", *rule, owned(self._plan.cells[cell], "strategy"))
+        tasks[own] = Task("strategy", *rule, owned(self._plan.cells[cell], "strategy"))
         return [own, baseline, unhedged], tasks
 
     def _collect(self) -> Iterator[Finished]:

@@ -14,9 +14,9 @@ from pyarrow import parquet
 from backtest.notes import Note
 from backtest.output import staged_folder, write_csv
 from backtest.research.sweep.folder import KIND, Folder, write_manifest
-from backtest.research.sweep.judge import Judge
-from backtest.research.sweep.passes import Failure
+from backtest.research.sweep.overfitting import Judge
 from backtest.research.sweep.plan import Plan
+from backtest.research.sweep.tasks import Failure
 
 _MEDIANS = (
     *("variance_ratio", "variance_vs_unhedged", "annual_return", "annual_volatility"),

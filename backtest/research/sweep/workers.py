@@ -1,4 +1,4 @@
-"""Where passes run: in this process, or in processes of its own. `cluster` adds Dask."""
+"""Where tasks run: in this process, or in processes of its own. `cluster` adds Dask."""
 
 import functools
 import itertools
@@ -11,6 +11,7 @@ import signal
 import tempfile
 import threading
 import time
+import traceback
 from collections.abc import Hashable
 from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -21,9 +22,9 @@ import loky
 
 from backtest.engine.book import Book, Product
 from backtest.errors import InputError
-from backtest.research.sweep import passes
-from backtest.research.sweep.passes import Failure, Job, Measured, Outline, Pass
+from backtest.research.sweep import tasks
 from backtest.research.sweep.pickling import by_value
+from backtest.research.sweep.tasks import Failure, Job, Measured, Outline, Task
 from backtest.sources import Source
 from backtest.strategies.loading import serve
 
@@ -36,9 +37,9 @@ _ALIGNMENT = 64
 
 
 class Workers:
-    """Runs each pass in this process as it is given. Subclasses run them elsewhere.
+    """Runs each task in this process as it is given. Subclasses run them elsewhere.
 
-    `use` chooses the book, `start` hands out a pass, and `finished` waits for any one of them.
+    `use` chooses the book, `start` hands out a task, and `finished` waits for any one of them.
     """
 
     def __init__(self, job: Job, progress: bool):
@@ -52,13 +53,13 @@ class Workers:
 
     def use(self, product: Product) -> None:
         self._book = None  # Two books are never held at once.
-        self._book = passes.build(self.job, product, self.progress)
+        self._book = tasks.build(self.job, product, self.progress)
 
     def outline(self) -> Outline | Failure:
         self.progress = False  # From here on, the bar of the cells has the terminal.
-        return passes.outline(self.job, self._book)
+        return tasks.outline(self.job, self._book)
 
-    def start(self, key: Hashable, task: Pass) -> None:
+    def start(self, key: Hashable, task: Task) -> None:
         future = self._submit(task)
         self.running[key] = task, future
         future.add_done_callback(lambda _: self._done.put(key))
@@ -74,12 +75,12 @@ class Workers:
     def close(self) -> None:
         self._book = None
 
-    def _submit(self, task: Pass) -> Any:
+    def _submit(self, task: Task) -> Any:
         future: Future[Measured | Failure] = Future()
-        future.set_result(passes.measure(self.job, self._book, task))
+        future.set_result(tasks.measure(self.job, self._book, task))
         return future
 
-    def _outcome(self, task: Pass, future: Any) -> Measured | Failure:
+    def _outcome(self, task: Task, future: Any) -> Measured | Failure:
         return future.result()
 
 
@@ -145,7 +146,7 @@ class LocalWorkers(Workers):
             ) from error
         return folder
 
-    def _submit(self, task: Pass) -> Any:
+    def _submit(self, task: Task) -> Any:
         if isinstance(self._book, Failure):
             return super()._submit(task)
         call = _measure, self._job_file, self._book_file, by_value(task, self._modules)
@@ -156,11 +157,11 @@ class LocalWorkers(Workers):
             self._pool = self._new_pool()
             return self._pool.submit(*call)
 
-    def _outcome(self, task: Pass, future: Any) -> Measured | Failure:
+    def _outcome(self, task: Task, future: Any) -> Measured | Failure:
         try:
             return future.result()
         except BrokenProcessPool:
-            # A death takes every running pass with it. Run alone, only the guilty one dies again.
+            # A death takes every running task with it. Run alone, only the guilty one dies again.
             wait([other for _, other in self.running.values()])
         try:
             return self._submit(task).result()
@@ -199,5 +200,6 @@ def _measure(job: Path, book: Path, task: bytes) -> Measured | Failure:
     try:
         loaded = _job_at(job), _book_at(book), pickle.loads(task)
     except Exception as error:
-        return Failure(f"A worker cannot load the strategy ({error}). Use one worker.")
-    return passes.measure(*loaded)
+        message = f"A worker cannot load the strategy ({error}). Use one worker."
+        return Failure(message, traceback.format_exc())
+    return tasks.measure(*loaded)

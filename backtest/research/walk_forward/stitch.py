@@ -22,9 +22,9 @@ from backtest.engine.strategy import Strategy, Targets
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.market.panels import days_of
-from backtest.research.sweep import passes
+from backtest.research.sweep import tasks
+from backtest.research.sweep.grid import Setup
 from backtest.research.sweep.plan import Plan
-from backtest.research.sweep.space import Setup
 
 WALK_FORWARD, IN_SAMPLE_BEST = "walk-forward", "in-sample-best"
 
@@ -91,8 +91,8 @@ def _turns(book: Book, windows: pd.DataFrame, lags: list[int]) -> Ints:
 
 
 def _book(plan: Plan, setup: Setup) -> Book:
-    book = passes.build(plan.job, setup.model)
-    if isinstance(book, passes.Failure):
+    book = tasks.build(plan.job, setup.model)
+    if isinstance(book, tasks.Failure):
         raise InputError(book.message)
     return book
 

@@ -11,7 +11,7 @@ from backtest import settings
 from backtest.arrays import Dates
 from backtest.errors import InputError
 from backtest.notes import Note
-from backtest.research.sweep.judge import month_starts
+from backtest.research.sweep.overfitting import month_starts
 from backtest.research.sweep.record import Objective, Record, merit
 
 

@@ -18,7 +18,7 @@ from backtest.engine.costs import Costs
 from backtest.engine.loop import check_lag
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import Strategy
-from backtest.errors import InputError, unknown_name
+from backtest.errors import InputError, unknown_name, user_error
 
 MAX_CELLS = 100_000
 _RANGE = re.compile(r"([-+.\de]+?)\.\.([-+.\de]+)(:log)?", re.IGNORECASE)
@@ -230,4 +230,7 @@ def _refuse_hopeless(
         for value in values:
             error = fault({parameter: value})
             if error and all(fault(cell) for cell in cells if cell[parameter] is value):
-                raise InputError(f"Cannot sweep {parameter}={value}: {error}") from error
+                what = f"Cannot sweep {parameter}={value}"
+                if isinstance(error, InputError):
+                    raise InputError(f"{what}: {error}") from error
+                raise user_error(what, error) from error

@@ -1,5 +1,6 @@
 """The work that is handed out: one strategy's pass over a book, cut down to what a sweep keeps."""
 
+import traceback
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,16 +17,16 @@ from backtest.engine.ledger import Ledger
 from backtest.engine.loop import run_loop
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import Strategy
-from backtest.errors import InputError
+from backtest.errors import InputError, user_error
 from backtest.market.market import Market
 from backtest.models.threads import thread_limit
 from backtest.notes import Note
-from backtest.research.sweep.space import replaced
+from backtest.research.sweep.grid import replaced
 
 
 @dataclass(frozen=True)
 class Job:
-    """What all passes share, and each worker is sent once."""
+    """What all tasks share, and each worker is sent once."""
 
     market: Market
     strategy: Strategy
@@ -34,7 +35,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Pass:
+class Task:
     role: Literal["unhedged", "baseline", "strategy"]
     costs: Costs
     rebalance: Rebalance = field(default_factory=Rebalance)
@@ -46,11 +47,13 @@ class Pass:
 @dataclass(frozen=True)
 class Failure:
     message: str
+    traceback: str = ""
+    """As text, since an exception loses its frames on the way from a worker."""
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
-        plain = isinstance(error, InputError)
-        return cls(str(error) if plain else f"{type(error).__name__}: {error}")
+        told = error if isinstance(error, InputError) else user_error("The cell failed", error)
+        return cls(str(told), "".join(traceback.format_exception(error)))
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Measured:
     kept: Flags
     track: metrics.Track
     calendar: Calendar | None
-    """From the unhedged pass alone, as the passes on a book share it."""
+    """From the unhedged pass alone, as the tasks on a book share it."""
     dates: Dates
     excess: Floats
     """For each date, the mean over the open positions of the return above the risk-free rate."""
@@ -94,7 +97,7 @@ def outline(job: Job, book: Book | Failure) -> Outline | Failure:
     return book if isinstance(book, Failure) else Outline(provenance(job.market, book), book.notes)
 
 
-def measure(job: Job, book: Book | Failure, task: Pass) -> Measured | Failure:
+def measure(job: Job, book: Book | Failure, task: Task) -> Measured | Failure:
     if isinstance(book, Failure):
         return book
     try:
@@ -104,7 +107,7 @@ def measure(job: Job, book: Book | Failure, task: Pass) -> Measured | Failure:
         return Failure.of(error)
 
 
-def _measure(job: Job, book: Book, task: Pass) -> Measured:
+def _measure(job: Job, book: Book, task: Task) -> Measured:
     if task.role == "strategy":
         strategy = replaced(job.strategy, task.changes)
         api.require_support(book, strategy.name, strategy)
