@@ -247,3 +247,9 @@ def test_a_folder_takes_one_sweep_at_a_time_and_its_tables_are_never_mixed(sweep
     sweep(Fixed, {"ratio": [2]}, out=out)
     with pytest.raises(bt.InputError, match="written again"):
         first.best()
+
+
+def test_the_heat_map_of_two_cells_shows_each(sweep):
+    found = sweep(Fixed, {"ratio": [0.2, 0.8]})
+    squares = found.report().figure("heat-variance-ratio").axes[0].collections[0].get_array()
+    assert list(squares.ravel()) == list(found.cells["variance_vs_unhedged"])

@@ -43,7 +43,9 @@ def heat_map(
     """The median of `column` over the cells at each value of one or two parameters."""
     down = levels(cells[axes[0]])
     across = levels(cells[axes[1]]) if len(axes) > 1 else pd.Categorical([""] * len(cells))
-    table = cells[column].groupby([down, across], observed=False).median().unstack()
+    # As series: pandas takes a list of two arrays for the labels of a sweep of two cells.
+    keys = [pd.Series(one, cells.index) for one in (down, across)]
+    table = cells[column].groupby(keys, observed=False).median().unstack()
     if table.shape[1] > table.shape[0] and len(axes) > 1:
         table, axes = table.T, axes[::-1]
     values = table.to_numpy(float)
