@@ -45,3 +45,12 @@ def test_shares_earn_a_yield_that_has_no_cash_dividends():
     result = bt.run(market(stocks), Hold, product=terms, costs=FREE, lag=0)
     assert rows(result.daily, "hold")["pnl_stock"].sum() == pytest.approx(50 * 0.0001 * 63)
     assert "dividend_accrued" in {note.code for note in result.notes}
+
+
+def test_part_of_a_years_dividends_is_not_taken_for_the_whole():
+    stocks = table(np.full((130, 1), 50.0))
+    stocks["dividend"] = 0.5 * stocks["date"].isin(pd.to_datetime(["2021-01-15", "2021-04-15"]))
+    terms = product(names=("A",), volatilities=(0.2,), start="2021-05-03")
+    result = bt.run(market(stocks), "unhedged", product=terms)
+    assert result.tables["estimates"]["dividend_yield"][0] == pytest.approx(np.log1p(2 / 50))
+    assert "dividend_part_year" in {note.code for note in result.notes}

@@ -173,6 +173,14 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             "days",
         ),
         *counted(
+            "fallback",
+            "dividend_part_year",
+            "A dividend yield rests on under a year of history. Give a dividend_yield column.",
+            product.names,
+            history.part_year[[life.rows.start for life in lives]].sum(axis=0),
+            "starts",
+        ),
+        *counted(
             "warning",
             "short_lookback",
             f"The estimates rest on fewer returns than the lookback of {product.lookback}.",
