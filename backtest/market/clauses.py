@@ -28,7 +28,15 @@ def clause_findings(rows: Rows) -> Iterator[Finding]:
 
 
 def against_terms(tables: Mapping[str, Rows]) -> Iterator[Finding]:
-    """Clauses and events that come after their bond has matured."""
+    """Clauses and events that do not fit their bond."""
+    if shares := tables.get("make_whole"):
+        ratios = tables["bonds"].frame.set_index("bond")["conversion_ratio"]
+        large = shares.frame["extra_shares"] > 2 * ratios.reindex(shares.frame["bond"]).to_numpy()
+        problem = "A make-whole gives over twice the shares that its bond converts into."
+        remedy = "Give the extra shares for one bond of the face in bonds."
+        yield from shares.flag(
+            "warning", "unit_extra_shares", large, "extra_shares", problem, remedy
+        )
     maturities = tables["bonds"].frame.set_index("bond")["maturity"]
     for table, column in (("schedules", "start"), ("bond_events", "date")):
         if rows := tables.get(table):

@@ -3,6 +3,7 @@
 They look at whole series, later dates included, so nothing that decides a trade may use them.
 """
 
+import datetime
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
@@ -11,8 +12,10 @@ import pandas as pd
 
 from backtest.arrays import Flags, Floats
 from backtest.market.clauses import against_terms, is_straight
-from backtest.market.findings import Finding, Rows, shown_value
+from backtest.market.findings import Finding, Rows, Severity, shown_value
 from backtest.market.history import History, history_findings
+from backtest.market.reading.conventions import PRICE_RANGE
+from backtest.market.reading.vendors import chinese_code, fits
 from backtest.market.reading.vocabulary import plain
 from backtest.market.terms import coupon_steps
 from backtest.market.validate import PRICES
@@ -40,11 +43,14 @@ _USUAL = {
 }
 
 
-def doubts(tables: Mapping[str, Rows]) -> list[Finding]:
+def doubts(tables: Mapping[str, Rows], simulated: bool) -> list[Finding]:
     """Warnings on checked tables, the most harmful kinds first."""
     tables = {name: rows for name, rows in tables.items() if len(rows.frame)}
     series = {name: History(rows) for name, rows in tables.items()}
-    findings = [finding for history in series.values() for finding in odd_units(history)]
+    findings = [finding for history in series.values() for finding in _odd_units(history)]
+    for history in series.values():
+        if history.rows.table.quotes and not simulated:
+            findings += future_dates(history, "warning")
     if "stocks" in series:
         findings += _splits(series["stocks"], tables.get("defaults"))
     if "bonds" in tables:
@@ -53,20 +59,40 @@ def doubts(tables: Mapping[str, Rows]) -> list[Finding]:
             findings += _parity(tables["bonds"], series["stocks"], series.get("bond_prices"))
         findings += against_terms(tables)
     findings += _unmatched(series)
-    findings += (finding for history in series.values() for finding in lookalikes(history))
+    findings += (finding for history in series.values() for finding in _lookalikes(history))
     if "bonds" in tables and "bond_prices" in series:
         findings += _outside_life(tables["bonds"], series["bond_prices"])
     return findings + history_findings(series)
 
 
-def odd_units(history: History) -> Iterator[Finding]:
+def within_table(rows: Rows) -> list[Finding]:
+    """The doubts that need no other table, for an import to show."""
+    history = History(rows)
+    findings = [*_odd_units(history), *_lookalikes(history)]
+    if rows.table.name == "stocks":
+        findings += _splits(history, None)
+    return findings
+
+
+def future_dates(history: History, severity: Severity) -> list[Finding]:
+    # In the east it may be tomorrow already.
+    tomorrow = np.datetime64(datetime.date.today()).astype(np.int64) + 1
+    ahead = (history.days > tomorrow) & ~np.isnan(history.quotes()[1])
+    problem = f"Quotes of {history.rows.table.name} are dated in the future."
+    remedy = (
+        "They may be maturities, or have day and month swapped: in `backtest import`, see "
+        "--set date, --column date and --dates."
+    )
+    return history.rows.flag(severity, "future_dates", ahead, "date", problem, remedy)
+
+
+def _odd_units(history: History) -> Iterator[Finding]:
     """Series whose typical value is far outside the usual range."""
     rows = history.rows
     names = pd.factorize(history.names)[0][history.series]
     for column, (low, high, remedy) in _USUAL.items():
-        if not rows.table.column(column):
-            continue
-        if column not in rows.frame or rows.table.name in ("defaults", "fx"):
+        ours = column in rows.frame and rows.table.column(column)
+        if not ours or rows.table.name in ("defaults", "fx"):
             continue
         size = rows.frame[column].abs().where(lambda values: values > 0)
         # A short tenor may be tiny, so the tenors of a name are judged together.
@@ -76,6 +102,15 @@ def odd_units(history: History) -> Iterator[Finding]:
         odd = ((typical < low) | (least > high))[names] & size.notna()
         problem = f"The {column} of {rows.table.name} looks to be in the wrong unit."
         yield from rows.flag("warning", f"unit_{column}", odd, column, problem, remedy)
+    if rows.table.name == "cds":
+        priced = np.array([fits("priced_index", name) for name in history.names])[history.series]
+        typical = rows.frame["spread_bp"].groupby(history.series).transform("median")
+        odd = priced & typical.between(*PRICE_RANGE) & rows.frame["spread_bp"].notna()
+        problem = "The spread_bp of a high-yield index looks like its price."
+        remedy = (
+            "CDX.HY is quoted per 100: give that as price, or import it with --column price=HEADER."
+        )
+        yield from rows.flag("warning", "price_as_spread", odd, "spread_bp", problem, remedy)
 
 
 def _splits(stocks: History, defaults: Rows | None) -> Iterator[Finding]:
@@ -211,7 +246,7 @@ def _unmatched(series: Mapping[str, History]) -> Iterator[Finding]:
             )
 
 
-def lookalikes(history: History) -> Iterator[Finding]:
+def _lookalikes(history: History) -> Iterator[Finding]:
     table, spellings = history.rows.table, defaultdict(list)
     for name in history.names.unique() if table.name != "fx" else ():
         spellings[plain(name)].append(name)
@@ -224,7 +259,7 @@ def lookalikes(history: History) -> Iterator[Finding]:
 
 def _loosely(name: str) -> str:
     """`duk`, `DUK US Equity` and `DUK.N` are alike; so are `1` and `000001`."""
-    return plain(name.replace(".", " ").partition(" ")[0]).lstrip("0")
+    return plain((chinese_code(name) or name).replace(".", " ").partition(" ")[0]).lstrip("0")
 
 
 def _outside_life(bonds: Rows, prices: History) -> list[Finding]:

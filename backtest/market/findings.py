@@ -33,6 +33,8 @@ class Finding:
     unit: str = ""
     table: str | None = None
     """A run that does not read this table, or these names in it, leaves the note out."""
+    origin: "Origin | None" = field(default=None, compare=False, repr=False)
+    """Of an error, all the rows at fault."""
 
     def note(self) -> Note:
         kind: Literal["info", "warning"] = "info" if self.severity == "info" else "warning"
@@ -110,6 +112,11 @@ class Rows:
     frame: pd.DataFrame
     origin: Origin
 
+    def take(self, chosen: npt.NDArray) -> "Rows":
+        """The rows at some positions, or where a mask is true."""
+        frame = self.frame.iloc[chosen].reset_index(drop=True)
+        return Rows(self.table, frame, self.origin.take(chosen))
+
     def describe(self, position: int) -> str:
         """The keys of a row: `JPM, 5y, 2019-01-02`."""
         keys = {k: self.frame[k].iloc[position] for k in self.table.keys if k in self.frame}
@@ -151,7 +158,12 @@ class Rows:
             for row in first
         )
         unit = unit.removesuffix("s") if len(found) == 1 and unit != "series" else unit
-        return [Finding(severity, code, problem, remedy, examples, counts, unit, self.table.name)]
+        origin = self.origin.take(found) if severity == "error" else None
+        return [
+            Finding(
+                severity, code, problem, remedy, examples, counts, unit, self.table.name, origin
+            )
+        ]
 
 
 def shown_value(value: object) -> str:

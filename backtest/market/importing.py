@@ -1,38 +1,46 @@
-"""Adding a researcher's file to a market folder."""
+"""Adding a researcher's files to a market folder."""
 
+import glob
 import os
-import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.errors import InputError, unknown_name
-from backtest.market.doubts import lookalikes, odd_units
+from backtest.market.doubts import within_table
 from backtest.market.findings import Finding, Rows, refuse_errors, shown_value
-from backtest.market.history import History
-from backtest.market.load import IMPORTED, is_simulated, joined, load_table, table_files
-from backtest.market.reading.cells import tidy
-from backtest.market.reading.dates import STYLES
+from backtest.market.load import joined
+from backtest.market.merging import OnConflict, in_stored_spelling, merge, one_at_a_time
+from backtest.market.plausible import misreadings
+from backtest.market.reading.files import frame_sheet
+from backtest.market.reading.flags import for_file, hints_from, idle_flags
+from backtest.market.reading.frames import is_frame
 from backtest.market.reading.hints import Hints, Log, listed
-from backtest.market.reading.numbers import MARKS, PER_ONE
+from backtest.market.reading.repeats import one_a_day
+from backtest.market.reading.sheet import Block, Sheet
 from backtest.market.reading.table import read_table
-from backtest.market.reading.vocabulary import MAIN, NAME, fields, tenor_word
+from backtest.market.reading.vocabulary import NAME
+from backtest.market.remedies import naming_a_way_past
 from backtest.market.schema import TABLES, Table
-from backtest.market.stored import write_table
-from backtest.market.validate import PRICES, differ, validate
-from backtest.output import check_writable, staged_folder, written_by_us
+from backtest.market.stored import validate_own
+from backtest.output import check_writable
+
+SHOWN_CHANGES = 20
 
 
 @dataclass(frozen=True)
 class Imported:
-    """What `import_file` did. `str()` gives all of it.
+    """What `import_file` did, or in a dry run would do. `str()` gives all of it.
 
-    `rows` is the file as it was read. Of those, `added` were new to the market and `filled` gave
-    values to empty cells of stored rows. `warnings` lists what rests on a convention or looks odd.
+    `rows` is the file as it was read. Of those, `added` were new to the market, `filled` gave
+    values to empty cells of stored rows, and `corrected` replaced stored values. `changes` has a
+    row for each replaced value: its keys, `column`, `stored` and `new`. `warnings` lists what rests
+    on a convention or looks odd.
     """
 
     path: Path
@@ -42,21 +50,37 @@ class Imported:
     understood: tuple[str, ...]
     skipped: tuple[str, ...]
     warnings: tuple[str, ...]
+    corrected: int = 0
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dry_run: bool = False
 
     def __str__(self) -> str:
         return "\n".join([self.summary(), *(f"warning: {line}" for line in self.warnings)])
 
     def summary(self) -> str:
-        same = len(self.rows) - self.added - self.filled
-        outcome = f"{self.added:,} added, {self.filled:,} filled in, {same:,} already there"
-        verdict = f"Written to {self.path}" if self.added or self.filled else "Nothing changed"
+        touched = self.added + self.filled + self.corrected
+        corrected = f"{self.corrected:,} corrected, " if self.corrected else ""
+        outcome = (
+            f"{self.added:,} added, {self.filled:,} filled in, {corrected}"
+            f"{len(self.rows) - touched:,} already there"
+        )
+        verdict = f"Written to {self.path}" if touched else "Nothing changed"
+        if self.dry_run:
+            verdict = "Dry run: nothing was written"
         skipped = [f"Skipped: {line}" for line in self.skipped]
+        changes = [
+            f"Corrects {', '.join(map(shown_value, keys))}: {column} from {shown_value(stored)} "
+            f"to {shown_value(new)}"
+            for *keys, column, stored, new in self.changes.head(SHOWN_CHANGES).to_numpy(object)
+        ]
+        if len(self.changes) > SHOWN_CHANGES:
+            changes.append(f"Corrects {len(self.changes) - SHOWN_CHANGES:,} more values")
         kept = f"Rows kept: {len(self.rows):,} ({outcome}). {verdict}"
-        return "\n".join([*self.understood, *skipped, kept])
+        return "\n".join([*self.understood, *skipped, *changes, kept])
 
 
 def import_file(
-    file: str | Path,
+    file: Any,
     into: str | Path,
     table: str,
     *,
@@ -72,183 +96,168 @@ def import_file(
     prices: str | None = None,
     encoding: str | None = None,
     missing: str | Iterable[object] = (),
+    repeats: str | None = None,
+    skip_rows: int | str | Iterable[int | str] = (),
+    accept: str | Iterable[str] = (),
+    mapping: str | Path | None = None,
     keep_stored: bool = False,
+    replace: bool = False,
+    dry_run: bool = False,
 ) -> Imported:
-    """Read a CSV, workbook or Parquet file and add it to `table` in the market folder `into`.
+    """Read vendors' files and add them to one table of a market folder, all or nothing.
 
-    The options are the flags of `backtest import`. `columns` maps our names to the file's headers,
-    `constants` gives columns that the file lacks, and `unit` may be a mapping by column.
-    A value that differs from a stored one raises `InputError`, or with `keep_stored` is counted
-    and left out. The folder changes only if the whole import succeeds.
+    The options are the flags of `backtest import`, and outrank whatever a file says or suggests.
+    Values are stored in our units: decimals a year, basis points under a name that ends in `_bp`,
+    bond prices per 100 of face, and tenors in years.
+
+    Args:
+        file: A CSV, workbook, JSON or Parquet file; a pattern such as "quotes/*.csv"; a pandas,
+            Polars, Arrow or DuckDB table; or a list of those.
+        into: The market folder, which is made if need be.
+        table: stocks, bonds, bond_prices, cds, rates, fx, defaults, correlations, schedules,
+            make_whole or bond_events.
+        ticker: Names the file's one series, or picks one of several. "{file}" is the file's name.
+        tenor: In years, or as "6M". Gives the tenor, or picks one of several.
+        unit: The file's unit, "bp", "percent" or "decimal"; or a unit for each of our columns.
+        sheet: The one sheet to read.
+        columns: The file's header for each of our columns: {"close": "PX_LAST"}.
+        constants: One value for a whole column: {"date": "2024-03-15"}.
+        where: Reads only the rows that have these values, by header.
+        dates: "dmy", "mdy", "ymd", "roc", or for serial numbers "excel" or "r".
+        decimal: "point" or "comma".
+        prices: "clean" or "dirty".
+        encoding: Of a text file, such as "gbk".
+        missing: More words for no value.
+        repeats: Of several rows for one name and day, takes the "last", "first" or "mean".
+        skip_rows: Rows to leave out, as a spreadsheet numbers them: 5, "9-12" or "Sheet1!5".
+        accept: The codes of doubts that would stop the import, such as "zero".
+        mapping: A TOML file of these options, which the ones given here outrank.
+        keep_stored: Leaves out values that differ from stored ones, and adds the rest.
+        replace: Corrects stored values with those that differ.
+        dry_run: Reads, checks and compares, but writes nothing.
+
+    Returns:
+        An `Imported`: the rows, their counts, and an account of how they were read.
+
+    Raises:
+        InputError: With the place of the fault and the option that gets past it. The folder is
+            then as it was.
+
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> quotes = pd.DataFrame({"Date": ["2024-03-04", "2024-03-05"], "Spread (%)": [1.2, 1.25]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     imported = import_file(quotes, folder, "cds", ticker="ACME", tenor="5Y")
+    >>> imported.added, imported.rows["spread_bp"].tolist()
+    (2, [120.0, 125.0])
     """
     if table not in TABLES:
         raise unknown_name("table", table, TABLES)
-    hints = Hints(
-        ticker=tidy(ticker) or None,
-        tenor=_years(tenor),
-        units={"": unit} if isinstance(unit, str) else dict(unit or {}),
-        sheet=sheet,
-        columns=dict(columns or {}),
-        constants={name: tidy(value) for name, value in (constants or {}).items()},
-        where={name: tidy(value) for name, value in (where or {}).items()},
-        dates=dates,
-        decimal=decimal,
-        prices=prices,
-        encoding=encoding,
-        missing=tuple(map(tidy, [missing] if isinstance(missing, str) else missing)),
-    )
-    _check_hints(hints, table)
-    folder, log = Path(into), Log()
+    if keep_stored and replace:
+        raise InputError("--keep-stored and --replace conflict. Leave out one of them.")
+    on_conflict: OnConflict = "keep" if keep_stored else "replace" if replace else "refuse"
+    options = {
+        "ticker": ticker,
+        "tenor": tenor,
+        "unit": unit,
+        "sheet": sheet,
+        "columns": columns,
+        "constants": constants,
+        "where": where,
+        "dates": dates,
+        "decimal": decimal,
+        "prices": prices,
+        "encoding": encoding,
+        "missing": missing,
+        "repeats": repeats,
+        "skip_rows": skip_rows,
+        "accept": accept,
+    }
+    hints = hints_from(options, mapping, TABLES[table])
+    folder, log, sources = Path(into), Log(), _sources(file)
     check_writable(folder, "market")
-    new, findings = _read(Path(file), TABLES[table], hints, log)
-    with _one_at_a_time(folder):
-        path, added, filled = _store(new, folder, keep_stored, findings)
+    with naming_a_way_past(sources):
+        new, findings = _read(sources, TABLES[table], hints, log)
+    stated = {*hints.constants, NAME.get(table, "") if hints.ticker else ""}
+    with nullcontext() if dry_run else one_at_a_time(folder):
+        new = in_stored_spelling(new, folder, stated, log)
+        done = merge(new, folder, on_conflict)
+        if not dry_run:
+            done.write()
+    _describe(new, log)
+    findings += done.findings
     log.skipped += [str(finding.note()) for finding in findings if finding.code == "duplicates"]
     log.assumed += [str(finding) for finding in findings if finding.severity == "warning"]
-    said = (tuple(dict.fromkeys(lines)) for lines in (log.understood, log.skipped, log.assumed))
-    return Imported(path, new.frame, added, filled, *said)
+    log.assumed += idle_flags(hints, log)
+    understood, skipped, warnings = (
+        tuple(dict.fromkeys(lines)) for lines in (log.understood, log.skipped, log.assumed)
+    )
+    counts = done.added, done.filled
+    return Imported(
+        done.path,
+        new.frame,
+        *counts,
+        understood,
+        skipped,
+        warnings,
+        done.corrected,
+        done.changes,
+        dry_run,
+    )
 
 
-def _years(tenor: float | str | None) -> float | None:
-    if tenor is None:
-        return None
-    try:
-        years = tenor_word(str(tenor)) or float(tenor)
-    except ValueError:
-        years = np.nan
-    if not 0 <= years <= 100:
-        raise InputError(f"--tenor {tenor} is not a tenor. Give years, such as 5 or 0.5, or 6M.")
-    return years
+def _sources(given: Any) -> list[Path | Sheet]:
+    """Each file once, with patterns filled in; and the tables that are in memory."""
+    several = isinstance(given, Iterable) and not (
+        isinstance(given, str | Mapping) or is_frame(given)
+    )
+    sources: dict[object, Path | Sheet] = {}
+    for number, item in enumerate(given if several else [given], 1):
+        if not isinstance(item, str | os.PathLike):
+            sources[number] = frame_sheet(item, f"frame {number}" if several else "the frame")
+            continue
+        text = os.fspath(item)
+        is_pattern = any(mark in text for mark in "*?[") and not os.path.lexists(text)
+        found = sorted(glob.glob(text, recursive=True)) if is_pattern else [text]
+        if not found:
+            raise InputError(f"No file matches {text}. Check the path.")
+        sources |= {os.path.abspath(name): Path(name) for name in found}
+    if not sources:
+        raise InputError("No file was given. Give at least one.")
+    return list(sources.values())
 
 
-def _check_hints(hints: Hints, table: str) -> None:
-    scaled = [
-        c.name for c in TABLES[table].columns if c.unit in PER_ONE or c.name == "coupon_steps"
-    ]
-    for what, given, known in (
-        ("unit", hints.units.values(), list(PER_ONE)),
-        ("column for --unit", hints.units, scaled),
-        (f"column of {table}", [*hints.columns, *hints.constants], fields(table)),
-        ("value of --dates", [hints.dates], list(STYLES)),
-        ("value of --decimal", [hints.decimal], list(MARKS)),
-        ("value of --prices", [hints.prices], ["clean", "dirty"]),
-    ):
-        for name in given:
-            if name and name not in known:
-                raise unknown_name(what, name, known)
+def _read(
+    sources: Sequence[Path | Sheet], table: Table, hints: Hints, log: Log
+) -> tuple[Rows, list[Finding]]:
+    parts, findings = [], []
+    for source in sources:
+        own = for_file(hints, source)
+        block = read_table(source, table, own, log)
+        frame = block.frame
+        if table.quotes and frame.columns.intersection(table.quotes).empty:
+            frame = frame.assign(**{table.quotes[0]: np.nan})
+        rows, found = validate_own(frame, table, block.origin)
+        findings += [*found, *misreadings(rows, own, log)]
+        refuse_errors(findings)
+        parts.append(rows)
+    if parts[1:]:
+        block = Block.joined([Block(rows.frame, rows.origin) for rows in parts])
+        block = one_a_day(block, table, hints.repeats, log)
+        parts = [joined(Rows(table, block.frame, block.origin))]
+    return parts[0], findings + within_table(parts[0])
 
 
-def _read(file: Path, table: Table, hints: Hints, log: Log) -> tuple[Rows, list[Finding]]:
-    block = read_table(file, table, hints, log)
-    frame = block.frame
-    if table.name != "bonds" and not {MAIN[table.name], *PRICES} & set(frame):
-        frame = frame.assign(**{MAIN[table.name]: np.nan})
-    rows, findings = validate(frame, table, block.origin)
-    history = History(rows)
-    findings += [*odd_units(history), *lookalikes(history)]
-    frame = rows.frame
-    if hints.units and not any("from --unit" in line or "signs" in line for line in log.understood):
-        log.skipped += ["--unit, since no column needs it"] * ("coupon_steps" not in frame)
-    held = [f"{name} {listed(frame[name].unique())}" for name in [NAME.get(table.name)] if name]
+def _describe(rows: Rows, log: Log) -> None:
+    frame, table = rows.frame, rows.table
+    names = [key for key in table.keys if key in ("ticker", "bond", "basket", "currency", "base")]
+    held = [f"{name} {listed(frame[name].dropna().unique())}" for name in names if name in frame]
     if "tenor" in frame:
         held.append(f"tenor {listed((f'{t:.3g}' for t in sorted(frame['tenor'].unique())), 15)}")
-    if "date" in frame:
+    if table.column("date"):
         held.append(f"{shown_value(frame['date'].min())} to {shown_value(frame['date'].max())}")
     last = {name: value for name, value in frame.iloc[-1].items() if table.column(name)}
     log.understood.append(f"Holds {'; '.join(held)}")
     log.understood.append(
         f"Last row: {', '.join(f'{n} {shown_value(v)}' for n, v in last.items())}"
     )
-    return rows, findings
-
-
-def _store(
-    new: Rows, folder: Path, keep_stored: bool, findings: list[Finding]
-) -> tuple[Path, int, int]:
-    """Write what is new. Gives the file, and the numbers of rows added and filled in."""
-    name = new.table.name
-    path, added, filled = folder / f"{name}.parquet", len(new.frame), 0
-    paths = table_files(folder)[0].get(name, []) if folder.exists() else []
-    is_simulated(folder)  # refuses a folder of a later format
-    if paths:
-        new, added, filled = _news(new, load_table(name, paths)[0], keep_stored, findings)
-        if paths != [path] or not written_by_us(path, "market"):
-            path = folder / f"{name}{IMPORTED}"
-        if (added or filled) and path in paths:
-            new = joined(load_table(name, [path])[0], new)
-    if added or filled:
-        with staged_folder(folder, "market", keep=True) as stage:
-            write_table(new.frame, stage / path.name)
-    return path, added, filled
-
-
-def _news(
-    new: Rows, stored: Rows, keep_stored: bool, findings: list[Finding]
-) -> tuple[Rows, int, int]:
-    """The rows that tell something new, with stored values in place of those that conflict."""
-    keys = [key for key in new.table.keys if key in new.frame or key in stored.frame]
-
-    def keyed(rows: Rows) -> pd.DataFrame:
-        found = rows.frame.reindex(columns=keys)
-        return found.assign(
-            **{k: found[k].astype(object).fillna("") for k in keys if k == "currency"}
-        )
-
-    numbered = keyed(stored).assign(row=np.arange(len(stored.frame)))
-    match = keyed(new).merge(numbered, on=keys, how="left")["row"].fillna(-1).to_numpy(int)
-    old = stored.frame.reindex(match).reset_index(drop=True)
-    frame, fills = new.frame.copy(), np.zeros(len(match), bool)
-    for name, values in new.frame.items():
-        before = old.get(name, pd.Series(np.nan, old.index))
-        if values.dtype == bool:  # a flag that is not set says nothing
-            fills |= (values & ~before.eq(True)).to_numpy()
-            continue
-        fills |= (values.notna() & before.isna()).to_numpy()
-        conflict = differ(values, before)
-        if conflict.any():
-            findings += _conflicts(new, stored.origin.name, name, before, conflict, keep_stored)
-            frame[name] = values.astype(object).mask(conflict, before).infer_objects()
-    refuse_errors(findings)
-    chosen = np.flatnonzero(fills | (match < 0))
-    news = replace(
-        new, frame=frame.iloc[chosen].reset_index(drop=True), origin=new.origin.take(chosen)
-    )
-    if chosen.size:
-        joined(stored, news)  # the table must still pass its checks
-    return news, int((match < 0).sum()), int((fills & (match >= 0)).sum())
-
-
-def _conflicts(
-    new: Rows, source: str, name: str, stored: pd.Series, where: np.ndarray, keep: bool
-) -> list[Finding]:
-    def detail(row: int) -> str:
-        return f"{shown_value(new.frame[name].iloc[row])}, stored {shown_value(stored.iloc[row])}"
-
-    problem = f"Values of {name} conflict with those in {source}."
-    remedy = (
-        "The stored values were kept."
-        if keep
-        else "Nothing was written. Check the name and unit; --keep-stored adds the other rows only."
-    )
-    return new.flag(
-        "warning" if keep else "error", "conflict", where, name, problem, remedy, detail=detail
-    )
-
-
-@contextmanager
-def _one_at_a_time(folder: Path) -> Iterator[None]:
-    """Imports that run at once take turns, or one would lose the other's rows. Not on Windows."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    # The parent, since the folder may not exist until the first import ends.
-    parent = folder.resolve().parent
-    with ExitStack() as stack:
-        with suppress(OSError):  # some network drives have no locks; a failed write says why
-            parent.mkdir(parents=True, exist_ok=True)
-            handle = os.open(parent, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield

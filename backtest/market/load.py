@@ -4,8 +4,10 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from backtest.arrays import Ints
 from backtest.errors import InputError
 from backtest.market.findings import Finding, MarketError, Origin, Rows
 from backtest.market.market import ABOUT, FORMAT_VERSION, Market
@@ -20,12 +22,31 @@ from backtest.market.validate import validate
 SUFFIXES = (".parquet", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 IMPORTED = ".imported.parquet"
 """Rows imported into a table that is the user's own file, which we never rewrite, go beside it."""
+CORRECTED = ".corrected.parquet"
+"""Likewise, whole rows that take the place of the user's own."""
+_OURS = (IMPORTED, CORRECTED)
 
 
 def load_market(folder: str | Path) -> Market:
     """Read and check the tables of a market folder.
 
-    A fault raises `InputError`. Doubts become `market.notes`, which a run carries into its result.
+    Args:
+        folder: Holds a file for each table, such as stocks.parquet or bonds.csv. A column that
+            bears our name is in our unit: decimals a year, basis points under a name that ends in
+            `_bp`, bond prices per 100 of face, and tenors in years.
+
+    Returns:
+        A `Market`. Doubts about its values are in `notes`, which a run carries into its result.
+
+    Raises:
+        InputError: For a fault, with its file, column, row and remedy.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "rates.csv").write_text("date,tenor,rate\\n2024-03-04,5Y,4.2%")
+    ...     load_market(folder)["rates"]
+            date  tenor   rate
+    0 2024-03-04    5.0  0.042
     """
     folder = Path(folder)
     files, findings = table_files(folder)
@@ -64,14 +85,14 @@ def table_files(folder: Path) -> tuple[dict[str, list[Path]], list[Finding]]:
     for path in entries:
         stem, dot, rest = path.name.lower().partition(".")
         if plain(stem) in tables and (
-            dot + rest in (*SUFFIXES, IMPORTED) or (path.is_dir() and not dot)
+            dot + rest in (*SUFFIXES, *_OURS) or (path.is_dir() and not dot)
         ):
             files[tables[plain(stem)]].append(path)
         elif path.suffix.lower() in SUFFIXES or plain(stem) in tables:
             strays.append(path.name)
     for name, paths in files.items():
-        paths.sort(key=lambda path: path.name.endswith(IMPORTED))
-        own = [path.name for path in paths if not path.name.endswith(IMPORTED)]
+        paths.sort(key=lambda path: [path.name.endswith(end) for end in reversed(_OURS)])
+        own = [path.name for path in paths if not path.name.endswith(_OURS)]
         if own[1:]:
             raise InputError(f"{folder} holds {name} twice, as {' and '.join(own)}. Keep one.")
     problem = (
@@ -83,7 +104,7 @@ def table_files(folder: Path) -> tuple[dict[str, list[Path]], list[Finding]]:
 
 
 def load_table(name: str, paths: list[Path]) -> tuple[Rows, list[Finding]]:
-    parts = []
+    parts: list[Rows] = []
     findings: list[Finding] = []
     for path in paths:
         if path.is_dir() or path.suffix.lower() == ".parquet":
@@ -95,18 +116,39 @@ def load_table(name: str, paths: list[Path]) -> tuple[Rows, list[Finding]]:
             frame, origin = block.frame, block.origin
             findings += (replace(found, table=name) for found in _reading_findings(path, log))
         rows, found = validate_own(frame, TABLES[name], origin, early=is_early(path))
+        if path.name.endswith(CORRECTED) and parts:
+            parts = [part.take(places_in(rows, part) < 0) for part in parts]
+            problem = f"Rows of {name} are replaced by their corrections in {path.name}."
+            found += rows.flag(
+                "info", "corrected", [True] * len(rows.frame), rows.table.keys[-1], problem
+            )
         parts.append(rows)
         findings += found
     return (joined(*parts) if parts[1:] else parts[0]), findings
 
 
-def joined(first: Rows, second: Rows) -> Rows:
-    """The rows of both. Where they share keys, each fills the other's empty cells."""
-    frame = pd.concat([first.frame, second.frame], ignore_index=True)
-    for column in (c.name for c in first.table.columns if c.kind == "flag" and c.name in frame):
-        keys = [frame[key] for key in first.table.keys]
+def joined(*parts: Rows) -> Rows:
+    """The rows of all. Where they share keys, each fills the others' empty cells."""
+    table = parts[0].table
+    frame = pd.concat([part.frame for part in parts], ignore_index=True)
+    for column in (c.name for c in table.columns if c.kind == "flag" and c.name in frame):
+        keys = [frame[key] for key in table.keys]
         frame[column] = frame[column].eq(True).groupby(keys).transform("any")
-    return validate(frame, first.table, Origin.joined([first.origin, second.origin]))[0]
+    return validate(frame, table, Origin.joined([part.origin for part in parts]))[0]
+
+
+def places_in(stored: Rows, new: Rows) -> Ints:
+    """For each new row, the position of the stored row that has its keys, or -1."""
+    keys = [key for key in new.table.keys if key in new.frame or key in stored.frame]
+
+    def keyed(rows: Rows) -> pd.DataFrame:
+        found = rows.frame.reindex(columns=keys)
+        if "currency" in found:
+            found["currency"] = found["currency"].astype(object).fillna("")
+        return found
+
+    numbered = keyed(stored).assign(row=np.arange(len(stored.frame)))
+    return keyed(new).merge(numbered, on=keys, how="left")["row"].fillna(-1).to_numpy(int)
 
 
 def _reading_findings(path: Path, log: Log) -> list[Finding]:

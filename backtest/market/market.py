@@ -3,12 +3,14 @@
 import datetime
 import hashlib
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from backtest.errors import InputError, unknown_name
 from backtest.market.doubts import doubts
 from backtest.market.findings import Finding, Rows, worst_first
+from backtest.market.reading.frames import as_pandas
 from backtest.market.schema import TABLES
 from backtest.market.stored import validate_own, write_table
 from backtest.notes import Note
@@ -22,18 +24,37 @@ _EMPTY = {"date": "datetime64[us]", "text": object, "number": float, "flag": boo
 class Market:
     """Market tables, checked when built: `Market(stocks=frame, bonds=frame, ...)`.
 
-    `market["stocks"]` is a table sorted by its keys, with the optional columns that were given.
-    A table that was not given is empty. `notes` holds the doubts of the checks.
+    `market["stocks"]` is a pandas table sorted by its keys, with the optional columns that were
+    given. A table that was not given is empty. `notes` holds the doubts of the checks.
+
+    Args:
+        name: What reports call the market.
+        simulated: Whether the data are made up, which every output then says.
+        **tables: Any of stocks, bonds, bond_prices, cds, rates, fx, defaults, correlations,
+            schedules, make_whole and bond_events, each a pandas, Polars, Arrow or DuckDB table
+            with the columns of docs/data.md. Rates, coupons and volatilities are decimals a year,
+            a name that ends in `_bp` is in basis points, bond prices are per 100 of face, and
+            tenors are years.
+
+    Raises:
+        InputError: For a value that cannot be used, with its table, column, row and remedy.
+
+    >>> import pandas as pd
+    >>> closes = {"date": ["2024-03-05", "2024-03-04"], "ticker": "ACME", "close": [50.4, 50]}
+    >>> Market(stocks=pd.DataFrame(closes))["stocks"]
+            date ticker  close
+    0 2024-03-04   ACME   50.0
+    1 2024-03-05   ACME   50.4
     """
 
-    def __init__(self, *, name: str = "market", simulated: bool = False, **tables: pd.DataFrame):
+    def __init__(self, *, name: str = "market", simulated: bool = False, **tables: Any):
         self.name = name
         self.simulated = simulated
         checked, findings = {}, []
         for table, raw in tables.items():
             if table not in TABLES:
                 raise unknown_name("table", table, TABLES)
-            checked[table], found = validate_own(raw, TABLES[table])
+            checked[table], found = validate_own(as_pandas(raw, table), TABLES[table])
             findings += found
         self._adopt(checked, findings)
 
@@ -48,7 +69,7 @@ class Market:
 
     def _adopt(self, tables: dict[str, Rows], findings: list[Finding]) -> None:
         self._tables = {name: rows.frame for name, rows in tables.items()}
-        self.findings = worst_first(findings + doubts(tables))
+        self.findings = worst_first(findings + doubts(tables, self.simulated))
         self.notes: list[Note] = [finding.note() for finding in self.findings]
 
     def __getitem__(self, table: str) -> pd.DataFrame:

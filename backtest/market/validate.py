@@ -31,8 +31,6 @@ def validate(
     raw: pd.DataFrame, table: Table, origin: Origin | None = None
 ) -> tuple[Rows, list[Finding]]:
     """The table in its types, sorted by its keys, with one row for each; and what was noticed."""
-    if not isinstance(raw, pd.DataFrame):
-        raise InputError(f"{table.name} is a {type(raw).__name__}. Give a pandas DataFrame.")
     origin = origin or Origin.counting(table.name, len(raw))
     limits.check_shape(origin.name, *raw.shape)
     frame = _named(raw, table, origin.name)
@@ -150,7 +148,7 @@ def _without_empty(rows: Rows, findings: list[Finding]) -> Rows:
         return rows
     problem = f"Empty rows skipped in {rows.origin.name}: {empty.sum():,}."
     findings.append(Finding("info", "empty_rows", problem))
-    return _take(rows, np.flatnonzero(~empty))
+    return rows.take(~empty)
 
 
 def _without_conversion(rows: Rows) -> Rows:
@@ -202,7 +200,7 @@ def _one_row_a_key(rows: Rows, findings: list[Finding]) -> Rows:
     key = _sort_key(rows)
     if (key[1:] < key[:-1]).any():
         order = np.argsort(key, kind="stable")
-        rows, key = _take(rows, order), key[order]
+        rows, key = rows.take(order), key[order]
     repeats = np.diff(key, prepend=-1) == 0
     if not repeats.any():
         return rows
@@ -211,12 +209,12 @@ def _one_row_a_key(rows: Rows, findings: list[Finding]) -> Rows:
     for name, values in rows.frame.items():
         part = values.iloc[shared].reset_index(drop=True)
         agreed = part.groupby(groups).transform("first")
-        findings += _disagreements(_take(rows, shared), name, groups, differ(part, agreed))
+        findings += _disagreements(rows.take(shared), name, groups, differ(part, agreed))
         columns[name] = values.copy()
         columns[name].iloc[shared] = agreed.array
     problem = f"Repeated rows of {rows.table.name} agree, and were counted once."
     findings += rows.flag("info", "duplicates", repeats, rows.table.keys[-1], problem)
-    return _take(Rows(rows.table, pd.DataFrame(columns), rows.origin), np.flatnonzero(~repeats))
+    return Rows(rows.table, pd.DataFrame(columns), rows.origin).take(~repeats)
 
 
 def differ(one: pd.Series, other: pd.Series) -> Flags:
@@ -237,7 +235,10 @@ def _disagreements(rows: Rows, name: str, groups: Ints, where: Flags) -> list[Fi
 
     keys = " and ".join(key for key in rows.table.keys if key in rows.frame)
     problem = f"Rows of {rows.table.name} with the same {keys} disagree on {name}."
-    remedy = "Keep one of them. In `backtest import`, --where picks rows and --column the name."
+    remedy = (
+        "Keep one of them. In `backtest import`, --repeats last keeps the later, --where picks "
+        "rows and --column the name."
+    )
     return rows.flag("error", "duplicates_disagree", where, name, problem, remedy, detail=detail)
 
 
@@ -254,11 +255,6 @@ def _sort_key(rows: Rows) -> Ints:
         key *= size
         key += codes % np.int64(max(size, 1))  # a missing currency sorts last
     return key
-
-
-def _take(rows: Rows, chosen: Ints) -> Rows:
-    frame = rows.frame.take(chosen).reset_index(drop=True)
-    return Rows(rows.table, frame, rows.origin.take(chosen))
 
 
 def _plain_text(values: pd.Series) -> Any:

@@ -91,7 +91,7 @@ def test_unknown_columns_are_kept_and_a_misspelt_one_is_pointed_out():
         ("stocks", {"Close": 1}, "two columns named 'close'"),
         ("cds", {"roll": "maybe"}, "not a flag"),
         ("bonds", {"conversion_ratio": np.nan}, "no conversion_ratio"),
-        ("bonds", {"maturity": datetime.date(9999, 12, 31)}, "not a date"),
+        ("bonds", {"maturity": datetime.date(9999, 12, 31)}, "after 2200.*perpetual"),
         ("bonds", {"frequency": 3}, "0, 1, 2, 4 or 12"),
         ("bonds", {"issue_date": "2029-01-02"}, "not before maturity"),
         ("bonds", {"call_start": "2025-01-02"}, "no call_price"),

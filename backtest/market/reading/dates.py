@@ -19,6 +19,7 @@ STYLES = {
     "ymd": "year first",
     "excel": "Excel serial numbers",
     "r": "R serial numbers",
+    "roc": "years of the Republic of China (Taiwan)",
 }
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 _EPOCHS = {"excel": datetime.date(1899, 12, 30), "r": datetime.date(1970, 1, 1)}
@@ -57,6 +58,18 @@ _NAMED = (
     re.compile(r"(?P<y>\d{4})[-/. ]*(?P<m>[a-z]+)[-/. ]*(?P<d>\d\d?)"),
 )
 _NUMBER = re.compile(r"(\d{4,13})(?:[.,]\d*)?", re.ASCII)
+_ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "r": 2018, "h": 1988, "s": 1925}
+"""The year before each Japanese era's first."""
+_ROC = 1911
+_JAPANESE = re.compile(
+    rf"({'|'.join(_ERAS)})\.? ?([0-9]{{1,2}}|元)[-/.年]([0-9]{{1,2}})[-/.月]([0-9]{{1,2}})日?"
+)
+_TAIWANESE = (
+    re.compile(
+        r"(?:(?:中華)?民國 ?)?(1?\d\d) ?[-/.年] ?(\d\d?) ?[-/.月] ?(\d\d?) ?日?[*]?", re.ASCII
+    ),
+    re.compile(r"(1?\d\d|0[6-9]\d)(\d\d)(\d\d)", re.ASCII),
+)
 
 Readings = dict[str, datetime.date]
 """The date that a cell means in each style that fits it; under "" if it can mean only one."""
@@ -71,7 +84,25 @@ class DateColumn:
 
 
 def looks_like_date(text: str, *, serials: bool = True) -> bool:
-    return any(serials or style not in _EPOCHS for style in _readings(text))
+    if any(serials or style not in _EPOCHS for style in _readings(text)):
+        return True
+    # In digits alone, such a date could as well be a volume.
+    return (serials or not text.isdigit()) and _taiwanese(text) is not None
+
+
+def why_not_a_date(text: str) -> str:
+    found = re.match(r"([0-9]{4})-[01][0-9]-[0-3][0-9]", text)
+    if found and int(found[1]) > LAST_YEAR:
+        return (
+            f"is after {LAST_YEAR}, the last year that we read. Vendors write it for a perpetual "
+            "bond, which we do not price: leave the bond out, or give the maturity to price it "
+            "to, such as its first call date."
+        )
+    if found and int(found[1]) < FIRST_YEAR:
+        return f"is before {FIRST_YEAR}, the first year that we read. Leave a missing date empty."
+    if _taiwanese(text):
+        return "is not a date, unless of Taiwan's calendar (--dates roc). Write it as YYYY-MM-DD."
+    return "is not a date. " + ("No such day exists." if found else "Write it as YYYY-MM-DD.")
 
 
 def read_dates(values: pd.Series, style: str | None = None) -> DateColumn:
@@ -81,12 +112,19 @@ def read_dates(values: pd.Series, style: str | None = None) -> DateColumn:
     codes, cells = distinct(values)
     texts = [tidy(cell) for cell in cells]
     readings = [_readings(text) for text in texts]
+    # A year of three digits is Taiwan's, and then so are those of two.
+    taiwanese = style == "roc" or any(
+        not found and len(text) != 6 and _taiwanese(text)
+        for text, found in zip(texts, readings, strict=True)
+    )
+    if taiwanese:
+        eras = map(_taiwanese, texts)
+        readings = [{"roc": day} if day else r for day, r in zip(eras, readings, strict=True)]
     for code, text in enumerate(texts):
         if not readings[code] and not is_missing(text):
-            problem = f"{shown(text)} is not a date. Write it as YYYY-MM-DD."
-            raise CellError(first_row(codes, code), problem)
+            raise CellError(first_row(codes, code), f"{shown(text)} {why_not_a_date(text)}")
     chosen, assumed = set(), False
-    for family in (("dmy", "mdy", "ymd"), tuple(_EPOCHS)):
+    for family in (("dmy", "mdy", "ymd"), tuple(_EPOCHS), ("roc",)):
         members = {c: r for c, r in enumerate(readings) if r.keys() & family}
         if members:
             allowed = [style] if style and style in family else list(family)
@@ -94,8 +132,17 @@ def read_dates(values: pd.Series, style: str | None = None) -> DateColumn:
             chosen.add(found)
             assumed |= by_convention
     days = [next((day for s, day in r.items() if not s or s in chosen), None) for r in readings]
+    if swapped := _half_converted(cells, readings, days):
+        if style not in ("dmy", "mdy"):
+            raise CellError(
+                first_row(codes, swapped[0]),
+                "days up to the 12th are stored as dates and later ones as text, so a spreadsheet "
+                "has probably swapped their day and month. Import the original CSV, or swap them "
+                f"back with --dates {min(chosen)}.",
+            )
+        for code in swapped:
+            days[code] = datetime.date(cells[code].year, cells[code].day, cells[code].month)
     dates = np.array(days, "datetime64[D]")[codes]
-    _refuse_half_converted(cells, readings, days, codes)
     described = " and ".join(STYLES[name] for name in sorted(chosen))
     return DateColumn(dates.astype("datetime64[us]"), described, assumed)
 
@@ -105,8 +152,8 @@ def _stored(values: pd.Series) -> npt.NDArray[np.datetime64]:
     days = local.to_numpy().astype("datetime64[D]")
     outside = (days < np.datetime64(f"{FIRST_YEAR}")) | (days >= np.datetime64(f"{LAST_YEAR + 1}"))
     if outside.any():
-        problem = f"{days[outside][0]} is impossible. Give a year from {FIRST_YEAR} to {LAST_YEAR}."
-        raise CellError(int(outside.argmax()), problem)
+        text = str(days[outside][0])
+        raise CellError(int(outside.argmax()), f"{text!r} {why_not_a_date(text)}")
     return days.astype("datetime64[us]")
 
 
@@ -117,7 +164,10 @@ def _readings(text: str) -> Readings:
     if found := _NUMBER.fullmatch(text):
         return _from_number(found[1])
     options = {}
-    if found := _THREE.fullmatch(text):
+    if found := _JAPANESE.fullmatch(text):
+        year = _ERAS[found[1]] + (1 if found[2] == "元" else int(found[2]))
+        options = {"": (str(year), found[3], found[4])}
+    elif found := _THREE.fullmatch(text):
         a, mark, b, c = found.groups()
         if len(a) == 4 or mark == "年":
             options = {"": (a, b, c)}
@@ -127,6 +177,13 @@ def _readings(text: str) -> Readings:
         if (found := pattern.fullmatch(text)) and found["m"] in _MONTHS:
             options = {"": (found["y"], str(_MONTHS[found["m"]]), found["d"])}
     return {style: day for style, parts in options.items() if (day := _date(*parts))}
+
+
+def _taiwanese(text: str) -> datetime.date | None:
+    for pattern in _TAIWANESE:
+        if found := pattern.fullmatch(text):
+            return _date(str(_ROC + int(found[1])), found[2], found[3])
+    return None
 
 
 def _date(year: str, month: str, day: str) -> datetime.date | None:
@@ -195,21 +252,16 @@ def _settle(
     )
 
 
-def _refuse_half_converted(
-    cells: list[Any], readings: list[Readings], days: list[datetime.date | None], codes: Ints
-) -> None:
+def _half_converted(
+    cells: list[Any], readings: list[Readings], days: list[datetime.date | None]
+) -> list[int]:
     """A spreadsheet set to the other order swaps day and month where it can, and only there."""
     stored = [code for code, cell in enumerate(cells) if isinstance(cell, datetime.date)]
     typed = [
         day for day, r in zip(days, readings, strict=True) if day and r.keys() & {"dmy", "mdy"}
     ]
     if len(stored) < 2 or not typed or any(day.day <= 12 for day in typed):
-        return
+        return []
     known = [day for day in days if day]
     in_order = known in (sorted(known), sorted(known, reverse=True))
-    if not in_order and all(cells[code].day <= 12 for code in stored):
-        raise CellError(
-            first_row(codes, stored[0]),
-            "days up to the 12th are stored as dates and later ones as text, so a spreadsheet "
-            "has probably swapped their day and month. Export again, or import the original CSV.",
-        )
+    return stored if not in_order and all(cells[code].day <= 12 for code in stored) else []

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,14 +11,37 @@ import pyarrow.dataset
 
 from backtest.errors import InputError
 from backtest.market import limits
-from backtest.market.reading.cells import tidy
+from backtest.market.reading.frames import as_pandas
 from backtest.market.reading.hints import Hints, Log
 from backtest.market.reading.sheet import Sheet
 from backtest.market.reading.text import read_delimited
 from backtest.market.reading.workbook import read_workbook
 
 
-def open_sheets(path: Path, hints: Hints, log: Log) -> list[Sheet]:
+def open_sheets(source: Path | Sheet, hints: Hints, log: Log) -> list[Sheet]:
+    if isinstance(source, Path):
+        return [replace(sheet, file_name=source.name) for sheet in _sheets(source, hints, log)]
+    if hints.sheet is not None:
+        raise InputError(f"{source.source} is not a workbook. Leave out --sheet.")
+    return [source]
+
+
+def frame_sheet(frame: object, name: str) -> Sheet:
+    """A table in memory. An index becomes columns, unless it only counts the rows."""
+    table = as_pandas(frame, name)
+    if isinstance(table.columns, pd.MultiIndex):  # its levels are rows of labels
+        cells = pd.concat([table.columns.to_frame().T, table.astype(object)]).reset_index()
+        rows = cells.set_axis(range(cells.shape[1]), axis=1).set_axis(range(1, len(cells) + 1))
+        return Sheet(name, rows)
+    dated = table.index.inferred_type in ("datetime64", "datetime", "date", "period")
+    if any(table.index.names):
+        table = table.reset_index(allow_duplicates=True)
+    elif table.index.inferred_type not in ("integer", "empty", "mixed"):
+        table = table.reset_index(names="date" if dated else "", allow_duplicates=True)
+    return Sheet.of_frame(name, table)
+
+
+def _sheets(path: Path, hints: Hints, log: Log) -> list[Sheet]:
     try:
         start = b"PAR1" if path.is_dir() else _first_bytes(path)
         if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
@@ -30,10 +54,7 @@ def open_sheets(path: Path, hints: Hints, log: Log) -> list[Sheet]:
         raise InputError(
             f"Cannot read {path}: {error.strerror or error}. Check the path."
         ) from None
-    frame = read_parquet(path)
-    header = [tidy(name) for name in frame.columns]
-    cells = frame.set_axis(range(len(header)), axis=1).set_axis(range(1, len(frame) + 1))
-    return [Sheet(str(path), cells, header=header)]
+    return [Sheet.of_frame(str(path), read_parquet(path))]
 
 
 def _first_bytes(path: Path) -> bytes:

@@ -1,18 +1,29 @@
 """Finding the table on a sheet: its header, the labels around it, and the rows below."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
-import numpy as np
 import pandas as pd
 
-from backtest.errors import InputError
-from backtest.market.reading.cells import is_missing, tidy
+from backtest.market.reading.cells import distinct, is_missing, matching, tidy
 from backtest.market.reading.dates import looks_like_date
 from backtest.market.reading.hints import Hints, NoTableError
 from backtest.market.reading.numbers import looks_like_number
 from backtest.market.reading.sheet import Sheet
-from backtest.market.reading.vocabulary import meaning, plain
+from backtest.market.reading.turning import with_dates_down
+from backtest.market.reading.vendors import VENDORS, Vendor, fits
+from backtest.market.reading.vocabulary import (
+    TERMS,
+    field_of,
+    header_key,
+    keys,
+    listed_keys,
+    meaning,
+    plain,
+    tenor_word,
+)
 
 TOP_ROWS = 200
 """The header must be among these."""
@@ -35,6 +46,28 @@ class Layout:
     date: int | None = None
     side_by_side: bool = False
     """One of several tables on the sheet, each with its own column of dates."""
+    as_of: str = ""
+    """The one date of a table that has no column of them, if the sheet gives it."""
+    vendor: Vendor = field(default_factory=Vendor)
+
+    def holds_numbers(self, column: int) -> bool:
+        return self._share(column, looks_like_number) >= 0.5
+
+    def holds_dates(self, column: int) -> bool:
+        return self._share(column, looks_like_date) >= 0.5
+
+    def holds_words(self, column: int) -> bool:
+        """Whether a column has values, and none is a number or a date."""
+        return self._share(column, lambda t: not (looks_like_number(t) or looks_like_date(t))) == 1
+
+    def is_empty(self, column: int) -> bool:
+        return bool(matching(self.body[column], is_missing).all())
+
+    def _share(self, column: int, test: Callable[[str], bool]) -> float:
+        """Of a column's first distinct values, the share that pass."""
+        cells = map(tidy, distinct(self.body[column])[1][:200])
+        texts = [text for text in cells if not is_missing(text)]
+        return sum(map(test, texts)) / max(len(texts), 1)
 
     def place(self, column: int, row: int) -> str:
         return f"{self.sheet.source}, column {self.title(column)}, row {row}"
@@ -53,29 +86,58 @@ class Layout:
 
 
 def find_layouts(sheet: Sheet, table: str, hints: Hints) -> list[Layout]:
+    """The tables of a sheet. With --set date, no column is taken for the date."""
+    if table in TERMS or "date" in hints.constants:
+        layouts = _layouts(sheet, table, hints, dated=False)
+    else:
+        try:
+            turned = sheet if "date" in hints.columns else with_dates_down(sheet)
+            layouts = _layouts(turned, table, hints, dated=True)
+        except NoTableError as refusal:
+            try:
+                (layout,) = _layouts(sheet, table, hints, dated=False)
+            except NoTableError:
+                raise refusal from None
+            as_of = layout.stated(*listed_keys("as_of"))
+            if "date" in hints.columns or not looks_like_date(as_of, serials=False):
+                raise
+            layouts = [replace(layout, as_of=as_of)]
+    return [replace(layout, vendor=_vendor(layout, table)) for layout in layouts]
+
+
+def _vendor(layout: Layout, table: str) -> Vendor:
+    rows = (layout.header, *layout.labels)
+    found = {header_key(row[column]) for row in rows for column in layout.header}
+    for vendor in VENDORS:
+        known = any(found.issuperset(keys(headers)) for headers in vendor.when)
+        if table in vendor.tables and known and found.isdisjoint(keys(vendor.unless)):
+            return vendor
+    return Vendor()
+
+
+def _layouts(sheet: Sheet, table: str, hints: Hints, dated: bool) -> list[Layout]:
     top = [dict(enumerate(map(tidy, row))) for row in sheet.cells.head(TOP_ROWS).to_numpy(object)]
     if sheet.header is not None:
         header = dict(enumerate(sheet.header))
-        dates = _date_headers(header, table, hints) or [
-            column for column in header if top and looks_like_date(top[0][column], serials=False)
-        ]
-        if table != "bonds" and not dates:
-            raise _no_dates(sheet)
-        return [Layout(sheet, header, 0, sheet.cells, date=None if table == "bonds" else dates[0])]
-    if table == "bonds":
-        row, dates = _terms_header(sheet, top, hints), []
-    else:
+        about = tuple({0: key, 1: tidy(value)} for key, value in sheet.about.items())
+        date = None
+        if dated:
+            held = [c for c in header if top and looks_like_date(top[0][c], serials=False)]
+            date = (_date_headers(header, table, hints) or _of_quotes(sheet, header, held))[0]
+        return [Layout(sheet, header, 0, sheet.cells, preamble=about, date=date)]
+    if dated:
         row, dates = _dated_header(sheet, top, table, hints)
-    _refuse_long_rows(sheet, row)
+    else:
+        row, dates = _known_header(sheet, top, table, hints), []
     start = row + 1
     while start < min(len(top), row + _LOOK_AHEAD) and not _holds_data(top[start], dates):
         start += 1
     above = []
-    for earlier in reversed(top[max(row - _LABEL_ROWS, 0) : row]):
+    for earlier in reversed(top[0 if sheet.turned else max(row - _LABEL_ROWS, 0) : row]):
         if not any(earlier.values()):
             break
         above.append(earlier)
-    labels = (*top[row + 1 : start], *above)
+    labels = (*top[row + 1 : start], *(above if dated or table in TERMS else ()))
     whole = Layout(sheet, top[row], row + 1, sheet.cells.iloc[start:], labels, tuple(top[:row]))
     if len(dates) < 2:
         return [replace(whole, date=dates[0] if dates else None)]
@@ -122,7 +184,7 @@ def _dated_header(sheet: Sheet, top: list[Row], table: str, hints: Hints) -> tup
         for below in range(place + 1, min(place + _LOOK_AHEAD, len(top))):
             if below in named and named[below][0] == dates[0]:
                 break
-            if looks_like_date(top[below][dates[0]]):
+            if any(looks_like_date(top[below][column]) for column in dates):
                 return place, dates
     if "date" not in hints.columns and (found := _above_first_dates(sheet, top)):
         return found
@@ -148,40 +210,54 @@ def _above_first_dates(sheet: Sheet, top: list[Row]) -> tuple[int, list[int]] | 
                 raise NoTableError(
                     f"{sheet.source} has no header row. Add one that names each column."
                 )
+            dates = _of_quotes(sheet, header, dates)
             return filled[order - 1], [c for c in dates if header[c] == header[dates[0]]]
     return None
 
 
-def _terms_header(sheet: Sheet, top: list[Row], hints: Hints) -> int:
-    given = {plain(name) for name in hints.columns.values()}
-    known = [
-        sum(bool(meaning(cell, "bonds")) or plain(cell) in given for cell in row.values() if cell)
-        for row in top
+def _of_quotes(sheet: Sheet, header: Row, dates: list[int]) -> list[int]:
+    """Of columns that hold dates, those that are not of a listing, an issue or a maturity."""
+    others = [
+        column
+        for column in dates
+        if fits("other_date", plain(header[column]))
+        or field_of(header[column], "bonds") == "maturity"
+        or field_of(header[column], "rates") == "maturity_date"
     ]
-    if max(known, default=0) < 2:
+    if len(others) == len(dates):
+        raise _no_dates(sheet, header[others[0]] if others else "")
+    return [column for column in dates if column not in others]
+
+
+def _known_header(sheet: Sheet, top: list[Row], table: str, hints: Hints) -> int:
+    """With no dates to go by, the row that names the most of our columns."""
+    given = {plain(name) for name in hints.columns.values()}
+
+    def known(row: Row) -> int:
+        cells = [cell for cell in row.values() if cell]
+        if len(cells) == 2 and any(looks_like_date(cell, serials=False) for cell in cells):
+            return 0  # a line of the preamble
+        return sum(bool(meaning(c, table) or plain(c) in given or tenor_word(c)) for c in cells)
+
+    counts = list(map(known, top))
+    if max(counts, default=0) >= (2 if table == "bonds" else 1):
+        return counts.index(max(counts))
+    if table == "bonds":
         raise NoTableError(
             f"{sheet.source} has no header that names bond terms. Give a row for each bond under "
             "bond, ticker, face, maturity and conversion_ratio, or map yours with --column."
         )
-    return known.index(max(known))
+    for place, (row, below) in enumerate(pairwise(top)):  # a column for each name
+        if any(row.values()) and any(map(looks_like_number, below.values())):
+            return place
+    raise NoTableError(
+        f"{sheet.source} has no header that names a column of {table}. Map yours with --column."
+    )
 
 
-def _refuse_long_rows(sheet: Sheet, header: int) -> None:
-    """An unquoted `3,64` in a file of commas would otherwise be read as 3."""
-    if sheet.widths is None:
-        return
-    width = sheet.widths[header]
-    for place in np.flatnonzero(sheet.widths > width):
-        cells = [tidy(cell) for cell in sheet.cells.iloc[place]] if place > header else []
-        if any(cells[width:]) and any(map(looks_like_date, cells)):
-            raise InputError(
-                f"{sheet.source}, row {place + 1}: it has {sheet.widths[place]} fields, but the "
-                f"header has {width}. Put quotes around values that hold {sheet.separator!r}."
-            )
-
-
-def _no_dates(sheet: Sheet) -> NoTableError:
+def _no_dates(sheet: Sheet, other: str = "") -> NoTableError:
+    seen = f" ({other!r} does not look like the day of a quote)" if other else ""
     return NoTableError(
-        f"{sheet.source} has no column of dates that we can find. "
-        "Add one named date, or name yours with --column date=HEADER."
+        f"{sheet.source} has no column of dates that we can find{seen}. If it is a snapshot of one "
+        "day, give that with --set date=YYYY-MM-DD. Otherwise use --column date=HEADER."
     )

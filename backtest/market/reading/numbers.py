@@ -60,6 +60,11 @@ def looks_like_number(text: str) -> bool:
     return bool(_token(text).values)
 
 
+def plain_number(text: str) -> float | None:
+    """The value of one text, with a decimal point if that fits."""
+    return next(iter(_token(text).values.values()), None)
+
+
 def proven_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark that some of these cells need and none rules out."""
     tokens = (_token(tidy(cell)).values for cell in cells if isinstance(cell, str))
@@ -85,6 +90,7 @@ def read_numbers(
     """
     if values.dtype.kind in "fiu":
         return Numbers(values.to_numpy(float, na_value=np.nan))
+    stated = mark is not None
     numbers, rest = np.full(len(values), np.nan), np.arange(len(values))
     may_cast = isinstance(values.dtype, pd.StringDtype) and mark != ","
     if may_cast and (mark or values.str.fullmatch(_SURELY_POINT).any()):
@@ -99,7 +105,7 @@ def read_numbers(
     tokens = [_cell(cell, words) for cell in cells]
     for code, token in enumerate(tokens):
         if not token.values:
-            raise refuse(code, "is not a number. Correct it or leave it empty (or use --missing).")
+            raise refuse(code, "is not a number. Correct it or leave it empty.")
         mark = mark or (next(iter(token.values)) if len(token.values) == 1 else None)
         if mark and mark not in token.values:
             raise refuse(code, f"does not have the column's decimal mark {mark!r}. Use one mark.")
@@ -117,14 +123,16 @@ def read_numbers(
     mark = mark or "."
     numbers[rest] = np.array([token.values[mark] for token in tokens])[codes]
     grouped = [code for code in either if mark not in tidy(cells[code])]
-    if grouped:
+    if grouped and not stated:
         # One 112,053 typed among prices like 111.14 is a slip, not a hundred thousand.
         others = np.abs(np.delete(numbers, rest[np.isin(codes, grouped)]))
         others = others[others > 0]
         top = others.max() if others.size > len(grouped) else math.inf
         for code in grouped:
             if abs(tokens[code].values[mark]) > 200 * top:
-                raise refuse(code, "would be hundreds of times the rest. Use one decimal mark.")
+                raise refuse(
+                    code, "would be hundreds of times the rest. Correct it, or give --decimal."
+                )
     if not any(token.per_one for token in tokens):
         return Numbers(numbers, None, mark)
     per_one = np.zeros(len(values), np.int16)

@@ -1,65 +1,55 @@
-"""Which of our columns each of a file's columns is, and for which name and tenor."""
+"""Which of our columns each of a file's columns is."""
 
-import re
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+import numpy as np
 
 from backtest.errors import InputError, unknown_name
 from backtest.market.reading import vocabulary as words
-from backtest.market.reading.cells import distinct, is_missing, tidy
-from backtest.market.reading.hints import Hints, Log, NoTableError, listed
+from backtest.market.reading.cells import tidy
+from backtest.market.reading.hints import Hints, Log, NoTableError
 from backtest.market.reading.layout import Layout, Row
-from backtest.market.reading.numbers import looks_like_number
-from backtest.market.reading.vocabulary import MAIN, NAME, header_key, meaning, plain
+from backtest.market.reading.series import (
+    CURVES,
+    GIVEN,
+    OURS,
+    VENDOR,
+    Role,
+    Roles,
+    coded,
+    labelled,
+    no_main,
+    spanned,
+    wide,
+)
+from backtest.market.reading.vendors import fits
+from backtest.market.reading.vocabulary import MAIN, NAME, TERMS, header_key, meaning, plain
+from backtest.market.schema import TABLES
 
-GIVEN, OURS, UNNAMED = 0, 1, 99
-"""Ranks: mapped by the user; under our own name; a column of numbers headed by a name or tenor."""
-_CURVES = ("cds", "rates")
-_COMPANY = "3M"
-"""With no other tenor beside it, this is a name."""
-_VENDOR_ID = re.compile(r"(?i).+ (equity|corp|govt|index|curncy)|\S+=\w*")
-_NAME_AND_FIELD = re.compile(r"(?i)(?P<name>[^\s_]+?)[ ._:](?P<field>close|px_last|spread)")
-_QUALIFIER = re.compile(r"(?i)adj|adjusted|prev|previous|bid|ask|log|z|oas|asw|half")
-
-
-@dataclass(frozen=True)
-class Role:
-    field: str
-    rank: int
-    header: str
-    name: str | None = None
-    tenor: float | None = None
-    ask: int | None = None
-    """Where this column is a bid: the column of asks, to take the mid with."""
+_SIDES = {"bid", "ask"}
 
 
-def assign_roles(layout: Layout, table: str, hints: Hints, log: Log) -> dict[int, Role]:
+def assign_roles(layout: Layout, table: str, hints: Hints, log: Log) -> Roles:
     """The best column for each field, name and tenor. Columns left out are not in the result."""
-    given = _given(layout, hints)
-    header = {c: text for c, text in layout.header.items() if c != layout.date and c not in given}
-    if layout.date is not None:
+    given = _given(layout, table, hints)
+    if layout.date is not None and layout.date not in given:
         given[layout.date] = Role("date", GIVEN, layout.header[layout.date])
-    roles, labels = _recognise(header, table) | given, list(layout.labels)
+    header = {column: text for column, text in layout.header.items() if column not in given}
+    known = _recognise(header, table) | _of_vendor(layout, header)
+    known = {column: role for column, role in known.items() if role.field not in hints.columns}
+    roles = _credible(layout, known, table, hints, log) | given
     if table == "bonds":
-        return _best(layout, _identify_bonds(layout, roles))
-    if not _has_main(roles, table):
-        # The fields may be on a row of their own, with the names on the header's.
-        for row in layout.labels:
-            found = _recognise(_spanned({c: row[c] for c in header}), table)
-            if _has_main(found, table) and not any(map(words.is_field, header.values())):
-                roles, labels = found | given, [layout.header, *(r for r in labels if r is not row)]
-                break
-    if not _has_main(roles, table):
-        roles |= _bid_and_ask(header, table)
-    if _has_main(roles, table):
-        roles = _label(layout, roles, labels, table)
-    else:
-        roles = _wide(layout, roles, table, hints, log)
-    return _best(layout, roles)
-
-
-def _has_main(roles: dict[int, Role], table: str) -> bool:
-    return any(role.field in (MAIN[table], "dirty_price") for role in roles.values())
+        roles = _identify_bonds(layout, roles, hints)
+    if table not in TERMS and MAIN[table] not in hints.constants:
+        roles = _with_quotes(layout, roles, header, table, hints, log)
+    for column, role in list(roles.items()):
+        if role.field in hints.constants:
+            log.assumed.append(f"--set {role.field} takes the place of {layout.title(column)}")
+            del roles[column]
+    if "date" in hints.constants and table not in ("rates", *TERMS):
+        for column in (c for c, t in header.items() if words.field_of(t, table) == "date"):
+            log.assumed.append(f"--set date takes the place of {layout.title(column)}")
+    return _mids(layout, roles, table, log)
 
 
 def find_column(layout: Layout, wanted: str) -> list[int]:
@@ -67,183 +57,183 @@ def find_column(layout: Layout, wanted: str) -> list[int]:
         if found := [c for c, text in layout.header.items() if text and same(text) == same(wanted)]:
             return found
     error = unknown_name("column", wanted, filter(None, layout.header.values()))
-    raise NoTableError(f"{layout.sheet.source}: {error}")
+    raise NoTableError(f"{layout.sheet.source}: {error} Correct --column or --where.")
 
 
-def _given(layout: Layout, hints: Hints) -> dict[int, Role]:
-    return {
+def _given(layout: Layout, table: str, hints: Hints) -> Roles:
+    roles = {
         column: Role(field, GIVEN, layout.header[column])
-        for field, wanted in hints.columns.items()
+        for field, wanted in reversed(list(hints.columns.items()))
         for column in find_column(layout, wanted)
+    }
+    if hints.tenor is None:  # the header may still say which tenor it is
+        for column, role in _recognise({c: layout.header[c] for c in roles}, table).items():
+            roles[column] = replace(roles[column], tenor=role.tenor)
+    # --column split=FACPR says where the splits are, and the vendor says how they are written.
+    for column, role in _of_vendor(layout, layout.header).items():
+        if column in roles and role.field.startswith(f"{roles[column].field}_"):
+            roles[column] = replace(roles[column], field=role.field)
+    return roles
+
+
+def _of_vendor(layout: Layout, header: Row) -> Roles:
+    columns = {header_key(text): column for column, text in header.items()}
+    return {
+        columns[key]: Role(field, VENDOR + order / 100, header[columns[key]])
+        for field, listed in layout.vendor.columns.items()
+        for order, key in enumerate(words.keys(listed))
+        if key in columns
     }
 
 
-def _recognise(header: Row, table: str) -> dict[int, Role]:
+def _recognise(header: Row, table: str) -> Roles:
     roles = {}
-    tenors = [text for text in header.values() if words.tenor_word(text)]
+    tenors = [text for text in header.values() if words.split_tenor(text)[1]]
     for column, text in header.items():
-        if table == "cds" and tenors == [text] == [_COMPANY]:
+        if table == "cds" and tenors == [text] and fits("company", text):
             continue
         rest, tenor = words.split_tenor(words.split_unit(text)[0])
         if found := meaning(text, table):
             amount = found[0] in ("close", "dividend", "split", "conversion_ratio", "face")
-            if found[0] != "date" and not (amount and words.split_unit(text)[1]):
+            if (found[0] != "date" or table in TERMS) and not (
+                amount and words.split_unit(text)[1]
+            ):
                 roles[column] = Role(*found, text)
         elif table == "rates" and (code := words.rate_code(text)):
             roles[column] = Role("rate", OURS + 1, text, tenor=code)
-        elif table in _CURVES and tenor is not None:
+        elif table in CURVES and tenor is not None:
             found = meaning(rest, table) if rest else (MAIN[table], OURS + 1)
-            if found and found[0] in (MAIN[table], "half_spread_bp"):
+            if found and found[0] in (MAIN[table], "half_spread_bp", *_SIDES):
                 roles[column] = Role(*found, text, tenor=tenor)
+    if not {role.field for role in roles.values()} >= _SIDES:  # BID alone may be a ticker
+        return {column: role for column, role in roles.items() if role.field not in _SIDES}
     return roles
 
 
-def _bid_and_ask(header: Row, table: str) -> dict[int, Role]:
-    bids, asks = (
-        [
-            c
-            for c, text in header.items()
-            if re.fullmatch(rf"(px)?{side}(price|spread)?", header_key(text))
-        ]
-        for side in ("bid", "(ask|offer)")
-    )
-    if len(bids) != 1 or len(asks) != 1:
-        return {}
-    return {bids[0]: Role(MAIN[table], OURS + 1, header[bids[0]], ask=asks[0])}
-
-
-def _spanned(row: Row) -> Row:
-    """A label in a merged cell stands for the empty cells on its right."""
-    spanned, last = {}, ""
-    for column, text in row.items():
-        spanned[column] = last = text or last
-    return spanned
-
-
-def _label(layout: Layout, roles: dict[int, Role], rows: list[Row], table: str) -> dict[int, Role]:
-    """Names and tenors from the rows around the header, where they are more than a title."""
-    counts = Counter((header_key(role.header), role.field) for role in roles.values())
-    repeated = layout.side_by_side or max(counts.values()) > 1
-    fields = {role.field for role in roles.values()}
-    columns = list(layout.header)
-
-    def name_rank(row: Row) -> int:
-        """A row that opens with `Ticker` or `Code` says that it holds names."""
-        field, rank = meaning(row[columns[0]], table) or ("", 0)
-        return rank if field == NAME.get(table) else UNNAMED
-
-    for row in sorted(rows, key=name_rank):
-        spanned = _spanned({c: "" if words.is_field(row[c]) else row[c] for c in columns})
-        for column, role in roles.items():
-            text = spanned[column] if repeated else row[column]
-            if role.field in ("date", "tenor", NAME.get(table)) or is_missing(header_key(text)):
-                continue
-            name, tenor = name_and_tenor(text, table)
-            telling = repeated or name_rank(row) < UNNAMED or _VENDOR_ID.fullmatch(text)
-            if telling or not name:
-                roles[column] = replace(
-                    role,
-                    name=role.name or (None if NAME.get(table) in fields else name),
-                    tenor=role.tenor or (None if "tenor" in fields else tenor),
-                )
-    return roles
-
-
-def name_and_tenor(text: str, table: str) -> tuple[str | None, float | None]:
-    """`JPM CDS USD SR 5Y D14 Corp` gives JPM and 5. `DUK US Equity` gives DUK."""
-    text = words.split_unit(text)[0] or text
-    if table == "rates":
-        return None, words.rate_code(text) or words.split_tenor(text)[1]
-    if table != "cds":
-        equity = re.fullmatch(r"(?i)(\S+) +(\w\w +)?equity", text)
-        return equity[1] if equity else text or None, None
-    name, tenor = words.split_tenor(text)
-    return re.sub(r"(?i)[ _](cdsi?|spread)([ _].*)?$", "", name) or None, tenor
-
-
-def _wide(
-    layout: Layout, roles: dict[int, Role], table: str, hints: Hints, log: Log
-) -> dict[int, Role]:
-    """A column for each name or tenor, where no header says what the numbers are."""
-    main = MAIN[table]
-    kept = {c: role for c, role in roles.items() if role.rank <= OURS or not _numeric(layout, c)}
-    headers = {
-        c: t for c, t in layout.header.items() if t and c not in kept and _numeric(layout, c)
-    }
-    if not headers.keys() - roles.keys() and len(roles) > 1 and not hints.in_folder:
-        others = [
-            r.field for r in roles.values() if r.field not in ("date", "tenor", NAME.get(table))
-        ]
-        if others and table in ("stocks", "bond_prices"):
-            log.assumed.append(f"The file has no {main}: it adds only {listed(others)}")
-            return roles
-    paired = {c: found for c, t in headers.items() if (found := _NAME_AND_FIELD.fullmatch(t))}
-    names = {c: f["name"] for c, f in paired.items() if not _QUALIFIER.fullmatch(f["name"])}
-    names = names or headers
-    long = any(role.field == NAME.get(table) for role in kept.values())
-    if (
-        table in _CURVES
-        and names
-        and all(re.fullmatch(r"\d\d?(\.\d+)?", t) for t in names.values())
-    ):
-        return kept | {c: Role(main, UNNAMED, t, tenor=float(t)) for c, t in names.items()}
-    if long or 2 * sum(map(words.is_field, names.values())) >= len(names):
-        raise _no_main(layout, main)
-    for column, text in names.items():
-        name, tenor = (text, None) if text == _COMPANY else name_and_tenor(text, table)
-        # A curve has no names to mistake for tenors, so any line above its column may say.
-        for row in (*layout.labels, *(layout.preamble if table == "rates" else ())):
-            label = row[column]
-            if table == "rates" or words.tenor_word(label) or _VENDOR_ID.fullmatch(label):
-                tenor = tenor or name_and_tenor(label, table)[1]
-        kept[column] = Role(main, UNNAMED, headers[column], name, tenor)
+def _credible(layout: Layout, roles: Roles, table: str, hints: Hints, log: Log) -> Roles:
+    """Without the columns whose cells belie their header."""
+    dated = {r.field for c, r in roles.items() if _is_date(r, table) and layout.holds_dates(c)}
+    kept = {}
+    for column, role in roles.items():
+        ours = TABLES[table].column(role.field)
+        if role.field in dated and not layout.holds_dates(column):
+            continue  # `maturity` in years, beside `maturity_date`
+        if ours and ours.recent and ours.kind in ("number", "date") and layout.holds_words(column):
+            continue
+        if role.field == NAME.get(table) and _counts_rows(layout, column, table, hints):
+            log.assumed.append(f"{layout.title(column)} differs on each date, so is not the name")
+            continue
+        kept[column] = role
     return kept
 
 
-def _numeric(layout: Layout, column: int) -> bool:
-    """Whether a column is mostly numbers, as far as its first distinct values show."""
-    cells = map(tidy, distinct(layout.body[column])[1][:200])
-    texts = [text for text in cells if not is_missing(text)]
-    return 2 * sum(map(looks_like_number, texts)) >= max(len(texts), 1)
+def _is_date(role: Role, table: str) -> bool:
+    column = TABLES[table].column(role.field)
+    return column is not None and column.kind == "date"
 
 
-def _no_main(layout: Layout, main: str) -> NoTableError:
-    headers = [text for text in layout.header.values() if text]
-    adjusted = [text for text in headers if re.search("adj|复权", plain(text))]
-    if adjusted and main == "close":
-        return NoTableError(
-            f"{layout.sheet.source} has only an adjusted close, and a backtest needs closes as "
-            f'traded. Export those, or accept this one with --column "close={adjusted[0]}".'
-        )
-    return NoTableError(
-        f"{layout.sheet.source} has no column for {main} among {listed(headers, 20)}. "
-        f"Check --table, or name the column with --column {main}=HEADER."
+def _counts_rows(layout: Layout, column: int, table: str, hints: Hints) -> bool:
+    """Whether a column that is headed like a name only tells the rows of one series apart."""
+    if layout.date is None or not TABLES[table].quotes or len(layout.body) < 2:
+        return False
+    cells = layout.body[[layout.date, column]]
+    if cells[column].head(50).map(tidy).replace("", None).dropna().duplicated().any():
+        return False
+    cells = cells.map(tidy)
+    cells = cells[(cells != "").all(axis=1)]
+    names = cells[column]
+    if len(cells) < 2 or not names.is_unique or hints.ticker in set(names):
+        return False
+    vague = header_key(layout.header[column]) in words.listed_keys("vague_names")
+    one_series = vague and cells[layout.date].is_unique
+    if names.str.fullmatch(r"0|[1-9][0-9]{0,17}").all():
+        numbers = names.astype(np.int64).to_numpy()
+        if (np.abs(np.diff(numbers)) == 1).all() and (numbers.min() <= 1 or one_series):
+            return True
+    return one_series and bool(hints.ticker)
+
+
+def _has_quotes(roles: Roles, table: str) -> bool:
+    fields = {role.field for role in roles.values()}
+    return bool(fields & {MAIN[table], *TABLES[table].quotes}) or fields >= _SIDES
+
+
+def _with_quotes(
+    layout: Layout, roles: Roles, header: Row, table: str, hints: Hints, log: Log
+) -> Roles:
+    """Find the table's numbers: under the header, a vendor's series name, a label or a name."""
+    if _has_quotes(roles, table):
+        return labelled(layout, roles, layout.labels, table)
+    given = {column: role for column, role in roles.items() if column not in header}
+    if found := coded(layout, list(header), table, hints, log):
+        return given | found
+    # The fields may be on a row of their own, with the names on the header's.
+    for row in layout.labels:
+        found = _recognise(spanned({column: row[column] for column in header}), table)
+        if _has_quotes(found, table) and not any(map(words.is_field, header.values())):
+            labels = [layout.header, *(other for other in layout.labels if other is not row)]
+            return labelled(layout, found | given, labels, table)
+    return wide(layout, roles, table, hints, log)
+
+
+def _mids(layout: Layout, roles: Roles, table: str, log: Log) -> Roles:
+    """A series with no price of its own takes the mid of its bid and ask."""
+    quotes = {MAIN.get(table), *TABLES[table].quotes}
+    stated = {r.series for r in roles.values() if r.field in _SIDES and r.rank == GIVEN}
+    priced = {r.series for r in roles.values() if r.field in quotes} - stated
+    roles = _best(
+        layout,
+        {
+            column: role
+            for column, role in roles.items()
+            if not (role.field in _SIDES and role.series in priced)
+            if not (role.field in quotes and role.series in stated and role.rank != GIVEN)
+        },
     )
+    asks = {role.series: column for column, role in roles.items() if role.field == "ask"}
+    bids = {role.series for role in roles.values() if role.field == "bid"}
+    for column, role in list(roles.items()):
+        if role.field == "ask" and role.series in bids:
+            del roles[column]
+        elif role.field in _SIDES:
+            ask = asks.get(role.series) if role.field == "bid" else None
+            roles[column] = replace(role, field=MAIN[table], ask=ask)
+            if ask is None:
+                log.assumed.append(f"{role.header!r} has no other side, so stands for the mid")
+    if not roles:
+        raise no_main(layout, MAIN.get(table, "bond"))
+    return roles
 
 
-def _identify_bonds(layout: Layout, roles: dict[int, Role]) -> dict[int, Role]:
+def _identify_bonds(layout: Layout, roles: Roles, hints: Hints) -> Roles:
     """Beside a column for the underlying stock, `Ticker` is the bond's own, if no two share it."""
-    underlying = words.keys(words.UNDERLYING)
-    chosen = {role.field for role in roles.values() if role.rank == GIVEN}
+    chosen = {*hints.columns, *hints.constants}
+    underlying = words.listed_keys("underlying")
     stock = "ticker" in chosen or any(header_key(r.header) in underlying for r in roles.values())
-    if any(role.field == "conversion_ratio" for role in roles.values()):
-        roles = {c: role for c, role in roles.items() if role.field != "conversion_price"}
+    stated_price = "conversion_price" in chosen and "conversion_ratio" not in chosen
+    if "conversion_ratio" in {*chosen, *(role.field for role in roles.values())}:
+        other = "conversion_ratio" if stated_price else "conversion_price"
+        roles = {c: r for c, r in roles.items() if r.field != other or r.rank == GIVEN}
     has_bond = any(role.field == "bond" and role.rank <= OURS for role in roles.values())
     for column, role in list(roles.items()):
         if (role.field, role.rank) == ("ticker", OURS) and stock and not has_bond:
             del roles[column]
-            names = layout.body.drop_duplicates()[column].map(tidy)
+            names = layout.body.map(tidy).drop_duplicates()[column]
             if names[names != ""].is_unique:
                 roles[column] = replace(role, field="bond", rank=OURS + 1)
     return roles
 
 
-def _best(layout: Layout, roles: dict[int, Role]) -> dict[int, Role]:
-    best: dict[tuple[str, str | None, float | None], int] = {}
+def _best(layout: Layout, roles: Roles) -> Roles:
+    best: dict[tuple[object, ...], int] = {}
     for column, role in sorted(roles.items(), key=lambda item: item[1].rank):
-        rival = best.setdefault((role.field, role.name, role.tenor), column)
-        same = layout.body[rival].equals(layout.body[column])
-        if roles[rival].rank == role.rank and not same:
+        key = (role.field, *role.series)
+        rival = best.setdefault(key, column)
+        if rival == column or roles[rival].rank != role.rank or layout.is_empty(column):
+            continue
+        if layout.is_empty(rival):
+            best[key] = column
+        elif not layout.body[rival].equals(layout.body[column]):
             raise InputError(
                 f"{layout.sheet.source}: columns {rival + 1} ({roles[rival].header!r}) and "
                 f"{column + 1} ({role.header!r}) could both be {role.field}. "

@@ -18,6 +18,7 @@ from backtest.market import limits
 from backtest.market.reading.cells import tidy
 from backtest.market.reading.dates import looks_like_date
 from backtest.market.reading.hints import Log
+from backtest.market.reading.records import read_records
 from backtest.market.reading.sheet import Sheet
 from backtest.market.reading.vocabulary import is_field
 
@@ -47,8 +48,12 @@ def read_delimited(path: Path, encoding: str | None, log: Log) -> Sheet:
             f"{path}, line {line}: this is not {encoding} text. Correct it, or give --encoding."
         ) from None
     sample = text[:_SAMPLE_BYTES]
-    if sample.lstrip()[:1] in ("<", "{") and not sample.lstrip().upper().startswith("<TICKER>"):
-        raise InputError(f"{path} is HTML, XML or JSON. Save the table as CSV or xlsx.")
+    log.used.add("--encoding")
+    if re.match(r"\s*(\{|\[\s*[\[\]{])", sample):
+        log.understood.append(f"JSON in {encoding}")
+        return read_records(path, text)
+    if sample.lstrip()[:1] == "<" and not sample.lstrip().upper().startswith("<TICKER>"):
+        raise InputError(f"{path} is HTML or XML. Save the table as CSV or xlsx.")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample)) > len(sample) / 50 + 1:
         raise InputError(f"{path} is not CSV, a workbook or Parquet. Save it as one of those.")
     separator = _separator(sample)

@@ -4,14 +4,13 @@ In order: signs in the cells, the user's flag, the header, a vendor's convention
 values. Where none of them decides, we stop and ask.
 """
 
-import re
-
 import numpy as np
 
 from backtest.arrays import Floats
 from backtest.errors import InputError
-from backtest.market.reading.hints import Hints
+from backtest.market.reading.hints import Hints, Log
 from backtest.market.reading.layout import Layout
+from backtest.market.reading.vendors import fits
 from backtest.market.reading.vocabulary import plain, rate_code, split_unit
 from backtest.market.schema import Column
 
@@ -23,25 +22,30 @@ _TARGETS = {
     "rates": ("rate",),
     "defaults": ("recovery",),
     "correlations": ("correlation",),
+    "schedules": ("trigger", "floor"),
 }
-_VENDOR_CODE = re.compile(r"(px|yld|eqy).+|cpn|mid(spread|yield)close|dernier|zuletzt|.*[率价]")
-_MARKIT = re.compile(r"spread\d+[ym]")
 # The most that is surely a decimal, and the least that is surely a percentage.
 _BY_SIZE = {
     "volatility": (2, 5),
     "recovery": (1, 1),
     "correlation": (1, 1),
-    "call_trigger": (10, 10),
+    **dict.fromkeys(("call_trigger", "put_trigger", "reset_trigger", "trigger", "floor"), (10, 10)),
 }
 
 
-def flagged_unit(field: str, table: str, present: set[str], hints: Hints) -> str | None:
+def flagged_unit(field: str, table: str, present: set[str], hints: Hints, log: Log) -> str | None:
     """The unit that the user gave for a field. A bare --unit is for the table's main quantity."""
     bare = hints.units.get("")
     targets = _TARGETS.get(table, ())
     if table == "bond_prices" and "volatility" in present:
         targets = ("spread_bp",) if bare == "bp" else ("volatility",)
-    return hints.units.get(field, bare if field in targets else None)
+    if field in hints.units:
+        log.used.add(f"--unit {field}")
+        return hints.units[field]
+    if bare and field in targets:
+        log.used.add("--unit")
+        return bare
+    return None
 
 
 def stated_unit(layout: Layout, column: int, table: str, field: str) -> str | None:
@@ -61,9 +65,11 @@ def usual_unit(
     if not sizes.size or (ours and hints.in_folder) or column.name == "debt_to_equity":
         return column.unit, ""
     median, top = np.median(sizes), sizes.max()
-    vendor = bool(_VENDOR_CODE.fullmatch(plain(header)) or rate_code(header))
+    vendor = bool(fits("vendor_field", plain(header)) or rate_code(header))
     if column.unit == "bp":
-        markit = _MARKIT.fullmatch(plain(header))
+        if ours and column.name != "spread_bp":
+            return "bp", ""
+        markit = fits("decimal_spread", plain(header))
         if markit and median < 0.1:
             return "decimal", "Markit gives spreads as decimals"
         if median >= (20 if markit else 1 if vendor else 5):
