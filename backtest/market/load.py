@@ -24,6 +24,7 @@ IMPORTED = ".imported.parquet"
 """Rows imported into a table that is the user's own file, which we never rewrite, go beside it."""
 CORRECTED = ".corrected.parquet"
 """Likewise, whole rows that take the place of the user's own."""
+_RECENT_TABLES = ("schedules", "make_whole", "bond_events", "fx")
 _OURS = (IMPORTED, CORRECTED)
 
 
@@ -57,14 +58,20 @@ def load_market(folder: str | Path) -> Market:
         )
     simulated = is_simulated(folder)
     tables = {}
-    for name, paths in files.items():
+    for name, paths in list(files.items()):
         try:
             tables[name], found = load_table(name, paths)
             findings += found
         except MarketError as error:
             findings += error.findings
         except InputError as error:
-            findings.append(Finding("error", "unreadable", str(error)))
+            if name in _RECENT_TABLES and any(is_early(p) for own in files.values() for p in own):
+                # In a market of the first release, the name was free for any file of the user's.
+                del files[name]
+                problem = f"{paths[0].name} is not a table of {name}, and was not read: {error}"
+                findings.append(Finding("warning", "file_unknown", problem))
+            else:
+                findings.append(Finding("error", "unreadable", str(error)))
     if len(tables) < len(files):
         raise MarketError(findings)
     return Market.of_checked(folder.resolve().name, simulated, tables, findings)

@@ -29,7 +29,10 @@ def is_early(path: Path) -> bool:
     """Whether the first release wrote this file."""
     if not written_by_us(path, "market"):
         return False
-    metadata = pyarrow.parquet.read_schema(path).metadata or {}
+    try:
+        metadata = pyarrow.parquet.read_schema(path).metadata or {}
+    except (OSError, ValueError):
+        return False  # whoever reads it will say why it cannot be
     return _MARK.encode() not in metadata.get(b"PANDAS_ATTRS", b"")
 
 

@@ -93,7 +93,9 @@ def test_a_column_that_was_the_users_own_still_opens(tmp_path):
     with staged_folder(tmp_path, "market") as stage:  # as the first release saved it
         for name, frame in tables.items():
             frame.to_parquet(stage / f"{name}.parquet", index=False)
+    (tmp_path / "fx.csv").write_text("desk,limit\nrates,5\n")
     market = load_market(tmp_path)
+    assert any("fx.csv is not a table of fx" in f.problem for f in market.findings)
     bond = market["bonds"].iloc[0]
     assert (bond["own_issue_size"], bond["own_call_days"]) == ("large", -1)
     assert bond["call_notice_days"] == 30

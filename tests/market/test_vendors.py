@@ -219,7 +219,7 @@ def test_tushare_terms(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "code", ["113999", "sh113999", "113999.XSHG", "SHSE.113999", "113999 CH Equity"]
+    "code", ["113999", "113999.0", "sh113999", "113999.XSHG", "SHSE.113999", "113999 CH Equity"]
 )
 def test_a_shanghai_code_in_any_spelling_is_dirty_and_joins_its_terms(tmp_path, code):
     Market(bonds=sound_tables()["bonds"].assign(bond="113999.SH")).save(tmp_path / "market")

@@ -1,5 +1,6 @@
 """Reading the columns of one layout into our types and units."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -137,7 +138,13 @@ class ColumnReader:
                 return read_flags(self._cells(place))
             if column.choices:
                 return read_choices(self._cells(place), column)
-        text = read_text(self._cells(place), names=column.required)
+        cells = self._cells(place)
+        if column.name in ("bond", "ticker") and not self.hints.in_folder:
+            # A program that took the codes for numbers writes 113050 as 113050.0.
+            floated = matching(cells, re.compile(r"[0-9]+\.0+").fullmatch)
+            if floated.any():
+                cells = cells.astype(object).mask(floated, cells.map(tidy).str.partition(".")[0])
+        text = read_text(cells, names=column.required)
         guess = self.layout.sheet.guessed_encoding
         foreign = [name for name in text.categories if not name.isascii()]
         if guess and foreign:

@@ -71,7 +71,7 @@ def clean_or_dirty(layout: Layout, roles: Roles, hints: Hints, log: Log) -> Role
     names = [hints.ticker or "", hints.constants.get("bond", ""), layout.sheet.name]
     names += (role.name or "" for role in vague.values())
     for column in (column for column, role in roles.items() if role.field == "bond"):
-        names += map(tidy, layout.body[column].head(50))
+        names += (tidy(cell).removesuffix(".0") for cell in layout.body[column].head(50))
     chinese = any(fits("chinese_price", role.header) for role in vague.values())
     dirty = (chinese or any(map(_is_chinese_bond, names))) and not both
     kind, market = ("dirty", "Chinese convertibles") if dirty else ("clean", "bonds")
