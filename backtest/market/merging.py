@@ -1,9 +1,7 @@
 """Putting checked rows into a market folder, beside those that are there."""
 
-import os
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Flags
+from backtest.locks import locked
 from backtest.market.findings import Finding, Rows, refuse_errors, shown_value
 from backtest.market.load import (
     CORRECTED,
@@ -170,18 +169,10 @@ def in_stored_spelling(new: Rows, folder: Path, stated: set[str], log: Log) -> R
 
 @contextmanager
 def one_at_a_time(folder: Path) -> Iterator[None]:
-    """Imports that run at once take turns, or one would lose the other's rows. Not on Windows."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    # The parent, since the folder may not exist until the first import ends.
+    """Imports that run at once take turns, or one would lose the other's rows."""
+    # In the parent too, since the folder may not exist until the first import ends.
     parent = folder.resolve().parent
-    with ExitStack() as stack:
-        with suppress(OSError):  # some network drives have no locks; a failed write says why
-            parent.mkdir(parents=True, exist_ok=True)
-            handle = os.open(parent, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            fcntl.flock(handle, fcntl.LOCK_EX)
+    with suppress(OSError):  # a failed write will say why
+        parent.mkdir(parents=True, exist_ok=True)
+    with locked(parent, ".backtest-import-lock"), locked(folder):
         yield
