@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint settings benchmark
 
 demo: $(VENV)/.run
 	$(BIN)/backtest demo --out reports/demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -16,6 +16,9 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/circles.py
+
+settings: $(VENV)/.run
+	$(BIN)/backtest settings --markdown > docs/settings.md
 
 benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks.run

@@ -17,7 +17,9 @@ from backtest.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from backtest.api import run as run, save_run as save_run
-    from backtest.engine.costs import Costs as Costs
+    from backtest.costs import Costs as Costs
+    from backtest.engine.per_position import SimpleStrategy as SimpleStrategy
+    from backtest.engine.product import Product as Product
     from backtest.engine.rebalance import Rebalance as Rebalance
     from backtest.engine.result import Result as Result
     from backtest.engine.store import load_run as load_run
@@ -29,23 +31,25 @@ if TYPE_CHECKING:
     from backtest.market.load import load_market as load_market
     from backtest.market.market import Market as Market
     from backtest.market.simulate import simulate_market as simulate_market
-    from backtest.products.barrier import Barrier as Barrier
-    from backtest.products.basket import Basket as Basket
-    from backtest.products.convertible import Convertibles as Convertibles
+    from backtest.products.barrier.product import Barrier as Barrier
+    from backtest.products.basket.product import Basket as Basket
+    from backtest.products.convertible.product import Convertibles as Convertibles
+    from backtest.reporting import report as report
     from backtest.research.credit_link import credit_link as credit_link
     from backtest.research.study import study as study
     from backtest.research.sweep import load_sweep as load_sweep, sweep as sweep
     from backtest.research.walk_forward import walk_forward as walk_forward
-    from backtest.tearsheet.report import report as report
 
 _HOMES = {
     "run": "api",
     "save_run": "api",
-    "Costs": "engine.costs",
+    "Costs": "costs",
     "Rebalance": "engine.rebalance",
     "Result": "engine.result",
     "load_run": "engine.store",
     "Strategy": "engine.strategy",
+    "SimpleStrategy": "engine.per_position",
+    "Product": "engine.product",
     "View": "engine.view",
     "InputError": "errors",
     "load_market": "market.load",
@@ -53,10 +57,10 @@ _HOMES = {
     "simulate_market": "market.simulate",
     "import_file": "market.importing",
     "check_market": "market.checks",
-    "Convertibles": "products.convertible",
-    "Basket": "products.basket",
-    "Barrier": "products.barrier",
-    "report": "tearsheet.report",
+    "Convertibles": "products.convertible.product",
+    "Basket": "products.basket.product",
+    "Barrier": "products.barrier.product",
+    "report": "reporting",
     "sweep": "research.sweep",
     "load_sweep": "research.sweep",
     "walk_forward": "research.walk_forward",

@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from backtest.costs import Costs
 from backtest.engine import store
-from backtest.engine.book import Book, Product
+from backtest.engine.book import Book
 from backtest.engine.cache import cached_book
-from backtest.engine.compare import compare, supported
-from backtest.engine.costs import Costs
+from backtest.engine.compare import compare
 from backtest.engine.loop import check_lag
+from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
-from backtest.engine.strategy import Strategy
+from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError
 from backtest.market.load import load_market
 from backtest.market.market import Market
@@ -35,38 +36,51 @@ def run(
 
     `strategies` are names, files, classes or instances; by default, all that the data allows.
     `unhedged` and the baseline of F always run. A decision made at one close is filled at the close
-    `lag` dates later.
+    `lag` dates later. `market` is a `Market` or its folder, `costs` and `rebalance` default to
+    `Costs()` and `Rebalance()`, and `progress` draws bars on standard error.
+
+    The `Result` has a summary row for each position and strategy, with the daily rows behind it.
+
+    >>> import backtest as bt
+    >>> result = bt.run(bt.simulate_market(issuers=2, years=1), ["delta-cds"], lag=1)
+    >>> result.strategies
+    ['unhedged', 'bs-delta', 'delta-cds']
     """
     check_lag(lag)
-    if product is None:
-        from backtest.products.convertible import Convertibles
-
-        product = Convertibles()
-    default, on_request = lookup.built_in(product.name)
-    chosen = _by_label(strategies or default, product.name)
+    product = checked_product(product)
+    chosen = _by_label(strategies or lookup.built_in(product), product)
     market = market if isinstance(market, Market) else load_market(market)
     book = build_book(market, product, needs_of(chosen.values()), progress)
     if strategies:
         for label, strategy in chosen.items():
             require_support(book, label, strategy)
-    chosen = baselines(book) | chosen
+    chosen = baselines(product) | chosen
     result = compare(
         market, product, book, chosen, costs or Costs(), rebalance or Rebalance(), lag, progress
     )
     if not strategies:
         result.notes.extend(
             Note("left out", "strategy_on_request", reason, strategy=kind.name)
-            for kind, reason in on_request.items()
+            for kind, reason in product.on_request.items()
         )
     return result
 
 
 def save_run(result: Result, folder: str | Path, *, report: bool = True) -> None:
-    """Write a run folder, with its tearsheets unless `report` is false: whole or not at all."""
+    """Write a run folder, with its tearsheets unless `report` is false: whole or not at all.
+
+    Our earlier files in `folder` are replaced, and all others are left alone.
+
+    >>> import backtest as bt
+    >>> result = bt.run(bt.simulate_market(issuers=1, years=1), "bs-delta")
+    >>> bt.save_run(result, "first", report=False)
+    >>> bt.load_run("first").summary.equals(result.summary)
+    True
+    """
     with staged_folder(folder, "run", marker=store.MARKER) as stage:
         store.write_run(result, stage)
         if report:
-            from backtest.tearsheet.report import report as describe
+            from backtest.reporting import report as describe
 
             describe(result).write(stage)
 
@@ -89,21 +103,35 @@ def build_book(
     return book
 
 
-def baselines(book: Book) -> dict[str, Strategy]:
+def checked_product(product: Product | None) -> Product:
+    """The product, which is every convertible in the market if none is given."""
+    if product is None:
+        from backtest.products.convertible.product import Convertibles
+
+        return Convertibles()
+    if not isinstance(product, Product):
+        name = product.__name__ if isinstance(product, type) else type(product).__name__
+        raise InputError(f"product is {name}. Give an instance of a class derived from bt.Product.")
+    return product
+
+
+def baselines(product: Product) -> dict[str, Strategy]:
     """`unhedged` and the strategy that F is measured against, by label."""
-    return _by_label(dict.fromkeys(["unhedged", book.baseline]), book.product)
+    return _by_label([Unhedged, product.baseline], product)
 
 
 def require_support(book: Book, label: str, strategy: Strategy) -> None:
     """Refuse a strategy that was asked for by name and can run on no position."""
-    kept, notes = supported(book, label, strategy)
-    if not kept.any():
-        raise InputError(f"{label} cannot run. {notes[0].message}")
+    lacking = book.lacking(strategy.needs)
+    if len(lacking) == len(book.names):
+        raise InputError(f"{label} cannot run. {next(iter(lacking.values()))}")
 
 
-def _by_label(wanted: StrategyLike | Iterable[StrategyLike], product: str) -> dict[str, Strategy]:
+def _by_label(
+    wanted: StrategyLike | Iterable[StrategyLike], product: Product
+) -> dict[str, Strategy]:
     items = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
-    ours = {kind.name: kind for kind in lookup.built_in(product)[0]}
+    ours = {kind.name: kind for kind in lookup.built_in(product)}
     chosen: dict[str, Strategy] = {}
     for item in items:
         for strategy in lookup.resolve(item, product):

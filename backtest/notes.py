@@ -42,7 +42,7 @@ def counted(
     code: str,
     message: str,
     names: Iterable[str],
-    counts: Iterable[int],
+    counts: Iterable[float],
     unit: str = "",
     strategy: str | None = None,
 ) -> list[Note]:

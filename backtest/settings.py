@@ -90,9 +90,12 @@ def _plain(value: Any) -> Any:
         return float(value)
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
-    if dataclasses.is_dataclass(value):
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return describe(value)
-    return str(value)
+    # The default text of an object holds its address, which would differ from run to run.
+    return type(value).__name__ if " object at 0x" in str(value) else str(value)
 
 
 def _convert(value: Any, hint: Any) -> Any:
@@ -111,6 +114,12 @@ def _convert(value: Any, hint: Any) -> Any:
     if origin is tuple and arguments[-1] is ...:
         items = [part.strip() for part in value.split(",")] if isinstance(value, str) else value
         return tuple(_convert(item, arguments[0]) for item in items)
+    if origin is Mapping:
+        if isinstance(value, str) or not hasattr(value, "items"):
+            raise TypeError
+        return {_convert(k, arguments[0]): _convert(v, arguments[1]) for k, v in value.items()}
+    if getattr(hint, "_is_runtime_protocol", False) and not isinstance(value, hint):
+        raise TypeError
     if hint is bool:
         if str(value).lower() not in _TRUTH:
             raise ValueError
@@ -136,6 +145,11 @@ def _wanted(hint: Any) -> str:
         return "one of " + ", ".join(map(str, arguments))
     if origin is tuple:
         return f"a list, each {_wanted(arguments[0])}"
+    if origin is Mapping:
+        return f"a mapping to {_wanted(arguments[1])}"
+    if getattr(hint, "_is_runtime_protocol", False):
+        methods = [name for name in vars(hint) if not name.startswith("_")]
+        return f"an object with a method {methods[0]}"
     words = {
         bool: "true or false",
         int: "a whole number",

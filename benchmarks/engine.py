@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from backtest import Costs, Market, Rebalance, Strategy
-from backtest.engine.book import Book, Leg
 from backtest.engine.loop import run_loop
+from backtest.engine.postings import NAV
+from backtest.tools import STOCK, Book, Days, Instrument, Life
 from benchmarks.common import Figure, best_seconds, show
 
 DAYS = 5 * 252
@@ -36,26 +37,17 @@ class Follow(Strategy):
 
 
 def ours(closes: pd.DataFrame, targets: pd.DataFrame) -> float:
-    price, yes = np.ascontiguousarray(closes), np.ones(closes.shape, bool)
+    days = Days.of([closes.index.to_numpy().astype("datetime64[D]")] * closes.shape[1])
+    share = Instrument(STOCK, closes.to_numpy().ravel("F"))
     book = Book(
-        product="shares",
-        baseline="unhedged",
-        dates=closes.index.to_numpy().astype("datetime64[D]"),
-        positions=pd.DataFrame({"position": closes.columns, "quantity": 0.0, "capital": CAPITAL}),
-        live=yes,
-        closing=~yes,
-        fresh=yes,
-        price=price,
-        cash_rate=np.zeros(closes.shape),
-        legs={
-            "position": Leg("stock", "position", price, yes),
-            "stock": Leg("stock", "stock", price, yes, cost_per_bp=price / 1e4),
-        },
-        risks={"target": np.ascontiguousarray(targets)},
+        Life(days),
+        pd.DataFrame({"position": closes.columns, "quantity": 0.0, "capital": CAPITAL}),
+        instruments={"position": share, "stock": share},
+        fields={"target": targets.to_numpy().ravel("F")},
     )
     costs = Costs(stock_half_spread_bp=HALF_SPREAD * 1e4, borrow=False, financing=False)
-    nav = run_loop(Market(), book, Follow(), costs, Rebalance(), 0).ledger.column("nav")
-    return float((nav[book.row[-1]] - CAPITAL).sum())
+    nav = run_loop(Market(), book, Follow(), costs, Rebalance(), 0).ledger.column(NAV)
+    return float((nav[days.last] - CAPITAL).sum())
 
 
 def with_vectorbt(closes: pd.DataFrame, targets: pd.DataFrame) -> float:

@@ -1,7 +1,7 @@
 """The manual runs: every shell and Python block of a page, in order, in a fresh workspace."""
 
-import dataclasses
 import os
+import pydoc
 import re
 import shutil
 import subprocess
@@ -11,6 +11,9 @@ from pathlib import Path
 import pytest
 
 import backtest as bt
+from backtest import tools
+from backtest.cli.reference import topics
+from backtest.reference import described
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,7 +28,7 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_every_block_runs(page, tmp_path, monkeypatch):
-    for folder in ("data/sample", "strategies"):
+    for folder in ("data/sample", "strategies", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -56,8 +59,17 @@ def test_every_public_name_loads_and_is_documented():
         assert f"`{name}" in listed, name
 
 
-@pytest.mark.parametrize("kind", ["Convertibles", "Basket", "Barrier", "Costs", "Rebalance"])
-def test_every_setting_is_documented(kind):
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    fields = dataclasses.fields(getattr(bt, kind))
-    assert [field.name for field in fields if f"`{field.name}`" not in manual] == []
+def test_every_tool_loads_and_is_listed():
+    listed = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert [name for name in tools.__all__ if f"`{name}`" not in listed] == []
+    assert all(getattr(tools, name) is not None for name in tools.__all__)
+
+
+def test_help_the_command_and_the_manual_give_one_description_of_each_setting(command):
+    page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
+    assert command("settings", "--markdown")[1] == page, "Run `make settings`."
+    for topic, kind in topics().items():
+        texts = pydoc.render_doc(kind, renderer=pydoc.plaintext), command("settings", topic)[1]
+        for name, _, meaning in described(kind):
+            assert meaning, f"{topic} does not describe {name}"
+            assert all(meaning[:30] in text for text in texts)

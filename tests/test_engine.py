@@ -1,36 +1,35 @@
 """The loop, rules and view on a toy product: one unit of stock A, hedged with stock B."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from backtest import Costs, InputError, Market, Rebalance, Strategy
-from backtest.engine.book import Book, Leg
+from backtest.engine.accounts import Accounts
 from backtest.engine.loop import run_loop
-from backtest.products.stock_leg import stock_leg
+from backtest.tools import STOCK, Book, Days, Instrument, Life, Stocks
 
 FREE = Costs(bid_ask=False, borrow=False, financing=False)
 
 
 def toy(targets, **columns):
-    dates = pd.bdate_range("2024-01-01", periods=len(targets))
+    """`targets` has a row for each date, and may have a column for each of several positions."""
+    targets = np.array(targets, float).reshape(len(targets), -1)
+    dates, count = pd.bdate_range("2024-01-01", periods=len(targets)), targets.shape[1]
     market = Market(stocks=pd.DataFrame({"date": dates, "ticker": "B", "close": 10.0} | columns))
-    days = dates.to_numpy().astype("datetime64[D]")
-    yes = np.ones((len(days), 1), bool)
-    stock = stock_leg(market, ["B"], days).leg
-    stock.full_size = yes * 100.0
+    days, ones = Days.of([dates.to_numpy()] * count), np.ones(targets.size)
+    stock = Stocks(market, ["B"]).instrument(np.zeros(count, int))
     book = Book(
-        product="toy",
-        baseline="unhedged",
-        dates=days,
-        positions=pd.DataFrame({"position": ["A"], "quantity": 1.0, "capital": 100.0}),
-        live=yes,
-        closing=~yes,
-        fresh=yes,
-        price=yes * 100.0,
-        cash_rate=yes * 0.0,
-        legs={"position": Leg("stock", "position", yes * 100.0, yes), "stock": stock},
-        risks={"target": np.array(targets, float)[:, None], "gamma_shares": yes * 4.0},
+        Life(days),
+        pd.DataFrame({"position": [f"A{n}" for n in range(count)], "quantity": 1.0}),
+        instruments={
+            "position": Instrument(STOCK, 100 * ones),
+            "stock": replace(stock, full_size=100 * ones, gamma=4 * ones),
+        },
+        fields={"target": targets.ravel("F")},
+        keys={"stocks": np.array(["B"] * count)},
     )
     return market, book
 
@@ -42,7 +41,7 @@ class Follow(Strategy):
 
 def holdings(targets, rule=None, lag=0, costs=FREE, **columns):
     outcome = run_loop(*toy(targets, **columns), Follow(), costs, rule or Rebalance(), lag)
-    return list(outcome.ledger.accounts["stock"].record[:, 0, 0])
+    return list(outcome.held("stock")[:, 0])
 
 
 def test_lag_delays_orders_and_carries_them_through_a_split():
@@ -68,14 +67,14 @@ def test_whalley_wilmott_trades_to_the_edge():
 
 def test_an_order_waits_for_a_close_and_is_counted():
     market, book = toy([1, 2, 2], close=[10, np.nan, 11])
-    ledger = run_loop(market, book, Follow(), FREE, Rebalance(), 0).ledger
-    assert list(ledger.accounts["stock"].record[:, 0, 0]) == [1, 1, 2]
-    assert list(ledger.waiting) == [1]
+    outcome = run_loop(market, book, Follow(), FREE, Rebalance(), 0)
+    assert list(outcome.held("stock")[:, 0]) == [1, 1, 2]
+    assert {note.code: note.total for note in outcome.notes("")}["order_waited"] == 1
 
 
 def test_a_missing_target_keeps_the_last_order_and_is_counted():
     outcome = run_loop(*toy([3, np.nan, np.inf]), Follow(), FREE, Rebalance(), 0)
-    assert list(outcome.ledger.accounts["stock"].record[:, 0, 0]) == [3, 3, 3]
+    assert list(outcome.held("stock")[:, 0]) == [3, 3, 3]
     assert list(outcome.missing) == [2]
 
 
@@ -99,6 +98,11 @@ def test_nothing_on_the_view_leads_to_tomorrow():
     [
         (lambda view: {"stok": 1}, "Did you mean 'stock'"),
         (lambda view: {"stock": [1, 2]}, r"shape \(2,\)"),
+        (lambda view: {"stock": [[1], [1, 2]]}, "not an array of numbers"),
+        (lambda view: {"stock": 1e308}, "over 1e"),
+        (lambda view: {0: 1}, "Unknown instrument"),
+        (lambda view: {"stock": pd.Series({"A00": 1})}, "Did you mean 'A0'"),
+        (lambda view: {"stock": pd.Series([1, 2], ["A0", "A0"])}, "twice"),
         (lambda view: view.target, "Return a dict"),
         (lambda view: {"stock": view.targt}, "Did you mean 'target'"),
         (lambda view: 1 / 0, "failed on 2024-01-01 at .*test_engine.py"),
@@ -111,3 +115,74 @@ def test_a_faulty_strategy_gets_one_clear_error(decide, message):
 
     with pytest.raises(InputError, match=message):
         run_loop(*toy([1, 2]), Faulty(), FREE, Rebalance(), 0)
+
+
+@pytest.mark.parametrize(
+    "labelled",
+    [
+        lambda view: pd.Series(view.target, view.positions).sort_values(),
+        lambda view: pd.Series(view.target).sort_values(),
+        lambda view: dict(zip(view.positions[::-1], view.target[::-1], strict=True)),
+    ],
+)
+def test_a_labelled_target_is_aligned_by_its_labels(labelled):
+    class Sorted(Strategy):
+        def hedge(self, view):
+            return {"stock": labelled(view)}
+
+    outcome = run_loop(*toy([[3, 1, 2]]), Sorted(), FREE, Rebalance(), 0)
+    assert list(outcome.held("stock")[:, 0]) == [3, 1, 2]
+
+
+def test_a_misspelt_need_is_refused_and_an_order_that_never_fills_is_told():
+    class Needy(Follow):
+        needs = "stok"
+
+    with pytest.raises(InputError, match="Did you mean 'stock'"):
+        run_loop(*toy([1]), Needy(), FREE, Rebalance(), 0)
+    outcome = run_loop(*toy([0, 5, 5], close=[10, np.nan, np.nan]), Follow(), FREE, Rebalance(), 0)
+    [note] = outcome.notes("follow")
+    assert (note.kind, note.code, note.counts) == ("warning", "order_never_filled", {"A0": 2})
+
+
+def test_positions_in_one_account_share_its_cash_and_pay_only_on_their_net_hedge():
+    market, book = toy([[-30, 10], [-30, 10]], close=[10, 11], borrow_rate=0.365)
+    together = Accounts(book)
+    together.owner[:] = 0
+    costs = Costs(stock_half_spread_bp=100, financing=False)
+    ledger = run_loop(market, book, Follow(), costs, Rebalance(), 0, together).ledger
+    totals = {name: values.sum() for name, values in ledger.pnl_parts().items()}
+    # Net, 20 shares are sold at 10: 2 to trade, 0.2 for a day's borrow, and 20 lost.
+    assert list(totals.values()) == pytest.approx([0, -20, 0, -0.2, -2])
+    assert ledger.close_day() == pytest.approx([200 - 22.2])
+
+
+def test_windows_of_history_match_the_whole_in_any_order_of_asking():
+    class Reads(Strategy):
+        def hedge(self, view):
+            whole = np.arange(1.0, view.target[0] + 1)
+            for days in np.random.default_rng(view.date.day).permutation(9)[:3]:
+                assert list(view.history("target", days)[:, 0]) == list(whole[::-1][:days][::-1])
+                read.append(days)
+            assert list(view.history("target")[:, 0]) == list(whole)
+            return {}
+
+    read = []
+    run_loop(*toy(range(1, 30)), Reads(), FREE, Rebalance(), 0)
+    assert len(read) == 87
+
+
+def test_a_table_on_the_view_holds_nothing_later_and_cannot_be_spoilt():
+    class Pry(Strategy):
+        def hedge(self, view):
+            table = view.table("stocks")
+            values = table["close"].to_numpy()
+            while isinstance(values.base, np.ndarray):
+                values = values.base
+            seen.append((list(table["close"]), values.max()))
+            table["close"] = 0.0
+            return {}
+
+    seen = []
+    run_loop(*toy([0, 0, 0], close=[1, 2, 3]), Pry(), FREE, Rebalance(), 0)
+    assert seen == [([1], 1), ([1, 2], 2), ([1, 2, 3], 3)]

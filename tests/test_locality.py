@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import backtest as bt
-from backtest.products.basket import Basket, model_risk
+from backtest.products.basket import model_risk
+from backtest.products.basket.product import Basket
 from tests.barrier import markets as barrier
 from tests.basket import markets as basket
 

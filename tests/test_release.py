@@ -149,7 +149,7 @@ def outputs():
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for name, product in products.items():
-            default, on_request = built_in(name)
+            default, on_request = built_in(product), product.on_request
             for kind in (*default, *on_request):
                 found |= {f"{name} {kind.name}": True}
                 found |= parameters(f"{name} {kind.name}", kind)

@@ -15,7 +15,18 @@ import typer
 from backtest.errors import InputError
 from backtest.version import VERSION
 
-_MODULES = ("run", "basket", "barrier", "sweep", "study", "report", "data", "price", "reproduce")
+_MODULES: tuple[str, ...] = (
+    "run",
+    "basket",
+    "barrier",
+    "sweep",
+    "study",
+    "report",
+    "data",
+    "price",
+    "reproduce",
+)
+_MODULES += ("reference",)
 
 
 def _show_version(wanted: bool) -> None:

@@ -45,8 +45,8 @@ def barrier(
     model-marked.
     """
     from backtest.cli import terminal
-    from backtest.products.barrier import Barrier
-    from backtest.tearsheet.barrier import error_table
+    from backtest.products.barrier.pages import error_table
+    from backtest.products.barrier.product import Barrier
 
     flags = {"names": names, "start": start, "end": end, "roll": roll, "last_start": last_start}
     terms = {"years": years, "strike": strike, "barrier": barrier}

@@ -45,7 +45,7 @@ def basket(
     Strategies: unhedged, correlation-delta, correlation-delta-gamma, spread-delta, index-hedge and
     min-variance. The basket is model-marked.
     """
-    from backtest.products.basket import Basket
+    from backtest.products.basket.product import Basket
 
     terms = {"names": names, "k": k, "start": start, "years": years, "end": end, "side": side}
     model = {"marking": marking, "correlation": correlation, "index": index}

@@ -9,8 +9,8 @@ from backtest import settings
 from backtest.errors import unknown_name
 
 if TYPE_CHECKING:
-    from backtest.engine.book import Product
-    from backtest.engine.costs import Costs
+    from backtest.costs import Costs
+    from backtest.engine.product import Product
     from backtest.engine.rebalance import Rebalance
     from backtest.engine.result import Result
     from backtest.market.market import Market
@@ -36,7 +36,7 @@ Set = Annotated[
         "--set",
         metavar="NAME=VALUE",
         help="Any setting of the product, costs or rebalancing: every=weekly, band=0.05, "
-        "bid_ask=false. Repeatable.",
+        "bid_ask=false. `backtest settings` lists them. Repeatable.",
     ),
 ]
 
@@ -45,7 +45,7 @@ def configure(
     kind: type, flags: dict[str, Any], changes: list[str] | None
 ) -> "tuple[Product, Costs, Rebalance]":
     """The product, costs and rule from a command's flags (None: not given) and its `--set`s."""
-    from backtest.engine.costs import Costs
+    from backtest.costs import Costs
     from backtest.engine.rebalance import Rebalance
 
     given = {name: value for name, value in flags.items() if value is not None}

@@ -18,7 +18,7 @@ def report(
     """Draw the tearsheets of a saved run, or of one of its positions."""
     from backtest.engine.store import load_run
     from backtest.locks import locked
-    from backtest.tearsheet.report import report as describe
+    from backtest.reporting import report as describe
 
     # Held throughout, so that the pages cannot land beside the tables of a newer run.
     with locked(out or run):

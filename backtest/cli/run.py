@@ -23,7 +23,7 @@ def run(
     no_report: options.NoReport = False,
 ) -> None:
     """Backtest hedges of a market's convertible bonds."""
-    from backtest.products.convertible import Convertibles
+    from backtest.products.convertible.product import Convertibles
 
     flags = {"bonds": bond or None, "start": start, "end": end, "index": index}
     setup = options.configure(Convertibles, flags, changes)
@@ -33,7 +33,7 @@ def run(
 def demo(out: options.Out = Path("reports/demo"), no_report: options.NoReport = False) -> None:
     """Backtest every convertible hedge on a simulated market."""
     from backtest.market.simulate import simulate_market
-    from backtest.products.convertible import Convertibles
+    from backtest.products.convertible.product import Convertibles
 
     setup = options.configure(Convertibles, {}, None)
     options.run_and_save(simulate_market(), setup, None, 0, out, not no_report)

@@ -47,7 +47,7 @@ def study(
     from backtest import api
     from backtest.engine import store
     from backtest.market.load import load_market
-    from backtest.products.convertible import Convertibles
+    from backtest.products.convertible.product import Convertibles
     from backtest.research import study as research
     from backtest.research.study.analysis import check_columns
 

@@ -1,192 +1,223 @@
-"""What a product hands to the event loop: positions, instruments and risks, for every date.
+"""What a product hands to the event loop: positions, instruments and risks, for every day.
 
 A book depends on the market and the model, never on a strategy or a cost, so that one book serves
-every strategy and sweep cell. Row t of every array uses only data up to `dates[t]`.
+every strategy and sweep cell. A row uses only data up to its own date.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
+from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.days import Days, take
-from backtest.market.market import Market
+from backtest.engine.instrument import Instrument, Kind, Shared
+from backtest.errors import InputError, unknown_name
 from backtest.metrics import Timeline
 from backtest.notes import Note
+from backtest.reference import documented
 
 POSITION = "position"
-"""The name of the leg that is being hedged."""
+"""The name of the instrument that is being hedged."""
+MARKET, MODEL_MARKED = "market", "model-marked"
+PARTLY_MODEL_MARKED = "model-marked until quoted"
+_UNSET: Any = None
 
-LegKind = Literal["stock", "cds", "index", "bond", "option", "basket"]
 
+@documented
+@dataclass(frozen=True)
+class Life:
+    """Each position's own dates, and what each of them is to it. Flags have a row for each.
 
-@dataclass
-class Leg:
-    """An instrument as the ledger sees it. Amounts are in the position's currency, for one unit.
-
-    Arrays are dates by positions, or dates by positions by `labels` where a position trades several
-    instruments of a kind. One unit held from the close before date t gains
-
-        split[t] * value[t] + income[t] - value[t - 1]
-
-    An instrument that ends (redeemed, defaulted, expired) has `split` 0 and its payoff in `income`.
-    A contract that is rolled has the old one's value less the new one's in `income`.
+    >>> days = Days.of([np.arange("2024-01-01", "2024-01-04", dtype="datetime64[D]")])
+    >>> Life(days, closing=days.last).live.tolist()
+    [True, True, True]
     """
 
-    kind: LegKind
-    """Chooses the default costs. A unit of cds, index or basket is one of notional bought."""
-    part: Literal["position", "stock", "cds"]
-    """The `pnl_` column that its gains go to."""
-    value: Floats
-    """The mark, accrued interest included. NaN where there is none yet."""
-    tradable: Flags
-    """There is a price to deal on. Other days, an order waits."""
-    quoted: Flags | None = None
-    """The price is a real quote, not a repeat, so a span of risk may end here. None: `tradable`."""
-    delivered: Floats | None = None
-    """Units received, at no cost, for each unit of the position that ends on that date."""
-    income: Floats | None = None
-    split: Floats | None = None
-    cost_per_bp: Floats | None = None
-    """What a half-spread of 1 bp costs on one unit. None trades free."""
-    half_spread_bp: Floats | None = None
-    """From the data; NaN or None takes the default in `Costs`. `borrow_rate` is alike."""
-    borrow_rate: Floats | None = None
-    rolled: Flags | None = None
-    """The holding is closed and opened again, paying the half-spread both ways."""
-    full_size: Floats | None = None
-    """The units in a full hedge, which a rebalancing band is a fraction of. None: the target."""
-    columns: tuple[str, ...] = ()
-    """The daily columns that the holding counts towards, such as `shares`."""
-    column_scale: float = 1.0
-    """What one unit counts as in those columns."""
-    labels: tuple[str, ...] = ()
-    model_marked: bool = False
-    """Its marks are the model's, which a strategy that trades it must be labelled with."""
-    patience_days: int = 0
-    """A price this old can still be dealt on, if it came since the position's date before."""
+    days: Days
+    live: Flags = _UNSET
+    """Held and reported, as it then is on all later rows. Earlier ones are for learning from."""
+    closing: Flags = _UNSET
+    """Every hedge that has a price is unwound, whatever the lag."""
+    fresh: Flags = _UNSET
+    """The mark is real, so a span of risk may end here."""
+    provisional: Flags = _UNSET
+    """The model marks a position that is quoted later, so risk is not measured here."""
 
-    def on(self, own: Days, series: Ints, days: Days) -> "Leg":
-        """A leg whose rows are `own`, as it is met on `days` by positions that hold `series`.
-
-        What it pays, splits or rolls between two of their dates falls on the later one.
-        """
-        rows = own.find(series[days.series], days.dates)
-        before = days.previous(rows, -1)
-        before = np.where(before < 0, rows, before)
-        income, split, rolled = np.zeros(len(rows)), np.ones(len(rows)), np.zeros(len(rows), bool)
-        behind, row = np.flatnonzero(before < rows), before + 1
-        while len(behind):
-            if self.income is not None:
-                income[behind] += split[behind] * self.income[row[behind]]
-            if self.split is not None:
-                split[behind] *= self.split[row[behind]]
-            if self.rolled is not None:
-                rolled[behind] |= self.rolled[row[behind]]
-            row[behind] += 1
-            behind = behind[row[behind] <= rows[behind]]
-        waited = np.where(days.first, self.patience_days, days.step - 1)
-        oldest = days.dates - np.minimum(self.patience_days, waited) * DAY
-
-        def recent(flags: Flags) -> Flags:
-            return take(own.dates, take(own.last_row(flags), rows, -1), NO_DATE) >= oldest
-
-        states = ("value", "cost_per_bp", "half_spread_bp", "borrow_rate")
-        return replace(
-            self,
-            tradable=recent(self.tradable),
-            quoted=None if self.quoted is None else recent(self.quoted),
-            income=income,
-            split=split,
-            rolled=None if self.rolled is None else rolled,
-            **{n: take(v, rows) for n in states if (v := getattr(self, n)) is not None},  # type: ignore[arg-type]
-        )
-
-    def gain(self, t: int) -> Floats:
-        """The gain of one unit held from the close before row t. NaN on the first row."""
-        if t == 0:
-            return np.full(self.value.shape[1:], np.nan)
-        value = self.value[t]
-        if self.split is not None:
-            value = np.where(self.split[t] == 0, 0.0, self.split[t] * value)
-        return value - self.value[t - 1] + (0.0 if self.income is None else self.income[t])
+    def __post_init__(self) -> None:
+        for name in ("live", "closing", "fresh", "provisional"):
+            flags = getattr(self, name)
+            flags = name in ("live", "fresh") if flags is None else flags
+            object.__setattr__(self, name, _on_days(self.days, name, flags).astype(bool))
+        if not self.days.any(self.live).all() or (self.days.ever(self.live) != self.live).any():
+            raise InputError("Each position needs a live day, and all its later days must be live.")
 
 
-@dataclass
+@documented
+@dataclass(frozen=True)
+class Field:
+    """Something that strategies read from the view, with a row for each of the book's days.
+
+    Between a position's own dates its last row holds, unless it is an `event`. A plain array will
+    do where no other setting is needed.
+
+    >>> Field(np.array([0.5, 0.6]), sized=True).sized
+    True
+    """
+
+    values: NDArray[Any]
+    sized: bool = False
+    """It is for one unit, and the view multiplies it by the position's quantity."""
+    event: bool = False
+    """It is true of its own date only, and NaN or False on others."""
+    shared: Shared | None = None
+    """Its rows are these, not the book's."""
+    before: "Field | None" = None
+    """What is shown before the position's first row."""
+    categories: tuple[str, ...] = ()
+    """The words that its numbers stand for in the result."""
+
+
+@documented
+@dataclass(frozen=True)
 class Book:
-    """Positions side by side. Each has its own cash account, in its own currency.
+    """The positions that a product offers, and all that does not depend on how they are hedged.
 
-    `dates` may begin before any position does, so that strategies can learn from that history.
+    `instruments` must hold the position itself, under "position". Arrays have a row for each of
+    `life.days`, whose series are the rows of `positions`.
+
+    >>> days = Days.of([np.arange("2024-01-01", "2024-01-04", dtype="datetime64[D]")])
+    >>> held = Instrument(Kind("gold"), np.array([50.0, 51.0, 49.0]))
+    >>> positions = pd.DataFrame({"position": ["bar"], "quantity": [2.0]})
+    >>> Book(Life(days), positions, {"position": held}).positions["capital"].tolist()
+    [100.0]
     """
 
-    product: str
-    baseline: str
-    """The strategy that F is measured against."""
-    dates: Dates
+    life: Life
     positions: pd.DataFrame
-    """A row for each: position, currency, marking (`market` or `model-marked...`), quantity (signed
-    units of the `POSITION` leg) and capital (initial NAV). Further columns describe it."""
-    live: Flags
-    """Held, and one of the position's own dates. P&L of other days goes to the next that is."""
-    closing: Flags
-    """A live day on which every hedge that has a price is unwound, whatever the lag."""
-    fresh: Flags
-    price: Floats
-    """Per 100 of face or notional."""
-    cash_rate: Floats
-    """Earned on cash from this date to the next, a year."""
-    legs: dict[str, Leg]
-    risks: dict[str, NDArray[Any]]
-    """What strategies read from the view, by name. The first axis is dates."""
+    """A row for each: `position` (its name) and `quantity` (signed units). `currency`, `marking`
+    (`market` or `model-marked...`) and `capital` (its first value) may be left out. Further columns
+    describe it."""
+    instruments: dict[str, Instrument]
+    fields: dict[str, Any] = field(default_factory=dict)
+    """What strategies read from the view, by name: each a `Field` or an array."""
     constants: dict[str, NDArray[Any]] = field(default_factory=dict)
-    """Also on the view, but the same on every date."""
-    saved_risks: tuple[str, ...] = ()
-    """The risks (dates by positions) that the result keeps."""
+    """Also on the view, but the same for every date and position, such as a curve's tenors."""
+    saved: tuple[str, ...] = ()
+    """The fields that the result keeps as its `risks`."""
+    price: Floats = _UNSET
+    """As it is shown. By default, the position's mark."""
+    cash_rate: Floats = _UNSET
+    """Earned on cash from this row to the next, a year. By default, zero."""
+    dates: Dates = _UNSET
+    """More dates to call strategies on, besides the positions' own."""
+    kinds: tuple[Kind, ...] = ()
+    """Kinds whose daily columns are reported even if the book has no such instrument."""
     lacks: dict[str, dict[str, str]] = field(default_factory=dict)
-    """For something in a strategy's `needs`: the positions that lack it, each with the reason."""
+    """For each thing that a strategy may need: the positions that lack it, with the reason."""
+    keys: dict[str, NDArray[Any]] = field(default_factory=dict)
+    """For the market tables whose columns are on the view: each position's name in them."""
     reads: dict[str, list[str] | None] | None = None
-    """The market tables that it was built from, each with the tickers or bonds used (None: all)."""
+    """The market tables that it was built from, each with the names used (None: all)."""
     notes: list[Note] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """More that the result keeps, for its tearsheet."""
 
+    def __post_init__(self) -> None:
+        days = self.days
+        if POSITION not in self.instruments:
+            raise InputError(f"The book has no instrument named {POSITION!r}. Add what is hedged.")
+        if len(self.positions) != days.count or not {POSITION, "quantity"} <= set(self.positions):
+            raise InputError(
+                f"positions needs the columns position and quantity, and {days.count} rows."
+            )
+        fields = {n: f if isinstance(f, Field) else Field(f) for n, f in self.fields.items()}
+        for name, own in fields.items():
+            _on_days(own.shared.days if own.shared else days, name, own.values)
+        for name, one in self.instruments.items():
+            _on_days(one.shared.days if one.shared else days, name, one.value)
+        for name in set(self.saved) - set(fields):
+            raise unknown_name("field to save", name, fields)
+        value = self.instrument(POSITION).value
+        opening = np.abs(self.positions["quantity"] * value[days.first_time(self.life.live)])
+        defaults = {"currency": "", "marking": MARKET, "capital": opening}
+        own_dates = np.unique(days.dates[self.life.live] if self.dates is not None else days.dates)
+        completed = {
+            "fields": fields,
+            "positions": self.positions.assign(
+                **{name: value for name, value in defaults.items() if name not in self.positions}
+            ),
+            "price": value if self.price is None else _on_days(days, "price", self.price),
+            "cash_rate": _on_days(
+                days, "cash_rate", 0.0 if self.cash_rate is None else self.cash_rate
+            ),
+            "dates": own_dates if self.dates is None else np.union1d(self.dates, own_dates),
+        }
+        for name, content in completed.items():
+            object.__setattr__(self, name, content)
+
+    @property
+    def days(self) -> Days:
+        return self.life.days
+
     @cached_property
     def names(self) -> list[str]:
-        return list(self.positions["position"])
+        return list(self.positions[POSITION])
 
     @cached_property
-    def cells(self) -> tuple[Ints, Ints]:
-        """The (date, position) indices of the live days, ordered by position and then by date."""
-        position, date = np.nonzero(self.live.T)
-        return date, position
-
-    @cached_property
-    def row(self) -> Ints:
-        """Dates by positions: where each live day stands in `cells`, and -1 for other days."""
-        row = np.full(self.live.shape, -1)
-        row[self.cells] = np.arange(len(self.cells[0]))
-        return row
+    def rows(self) -> Ints:
+        """The live days, which are the rows of a result."""
+        return np.flatnonzero(self.life.live)
 
     @cached_property
     def timeline(self) -> Timeline:
-        date, position = self.cells
-        return Timeline(position, self.dates[date], self.fresh[self.cells])
+        life, rows = self.life, self.rows
+        fresh = (life.fresh & ~life.provisional)[rows]
+        return Timeline(self.days.series[rows], self.days.dates[rows], fresh)
+
+    @cached_property
+    def _on_own_days(self) -> dict[str, Instrument]:
+        return {}
+
+    def instrument(self, name: str) -> Instrument:
+        """An instrument with all its arrays on the book's days."""
+        if name not in self.instruments:
+            raise unknown_name("instrument", name, self.instruments)
+        if name not in self._on_own_days:
+            self._on_own_days[name] = self.instruments[name].on(self.days)
+        return self._on_own_days[name]
+
+    def field(self, name: str) -> NDArray[Any]:
+        """A field on the book's days, for the positions' quantities."""
+        own = self.fields[name]
+        values = take(own.values, own.shared.rows(self.days)) if own.shared else own.values
+        if own.sized:
+            return (values.T * self.positions["quantity"].to_numpy(float)[self.days.series]).T
+        return values
+
+    def lacking(self, needs: Iterable[str]) -> dict[str, str]:
+        """The positions that lack any of `needs`, each with the reason."""
+        known = {*self.lacks, *self.instruments, *self.fields}
+        found: dict[str, str] = {}
+        for need in needs:
+            if need not in known:
+                raise unknown_name("need of a strategy", need, {*self.lacks, *self.instruments})
+            found = self.lacks.get(need, {}) | found
+        return found
 
 
-class Product(Protocol):
-    """A frozen dataclass of what to hold and how to model it: all that a book depends on.
-
-    It may also have `review(result) -> Result`, to add what depends on the strategies' holdings.
-    """
-
-    name: ClassVar[str]
-
-    def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
-        """The book, in which every position has a live day.
-
-        `needs` is what the strategies ask for; costly extras are built only if it names them.
-        """
+def _on_days(days: Days, name: str, values: Any) -> NDArray[Any]:
+    """One value for all rows, or an array that has been checked to have one for each."""
+    values = np.asarray(values)
+    if not values.ndim:
+        return np.full(len(days), values)
+    if len(values) != len(days):
+        raise InputError(
+            f"The book's {name} has {len(values):,} rows. Give one for each of its {len(days):,} "
+            "days."
+        )
+    return values

@@ -16,8 +16,11 @@ from typing import Any
 import platformdirs
 import pyarrow as pa
 
+from backtest.days import Days
 from backtest.engine.archive import PARTIAL, DamagedError, read_archive, write_archive
-from backtest.engine.book import Book, Leg, Product
+from backtest.engine.book import Book, Field, Life
+from backtest.engine.instrument import Instrument, Kind, Shared
+from backtest.engine.product import Product
 from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.notes import Note
@@ -25,6 +28,7 @@ from backtest.sources import Source, digest
 
 DEFAULT_MEGABYTES = 4000
 _OURS = re.compile(rf"[0-9a-f]{{64}}\.book(\.[0-9a-f]{{32}}{re.escape(PARTIAL)})?")
+_PARTS = (Book, Days, Field, Instrument, Kind, Life, Note, Shared)
 _ABANDONED_SECONDS = 3600
 
 
@@ -56,7 +60,7 @@ def cached_book(market: Market, product: Product, needs: frozenset[str], progres
     notes = []
     if os.path.isfile(path):
         try:
-            saved_key, book = read_archive(path, (Book, Leg, Note))
+            saved_key, book = read_archive(path, _PARTS)
             if saved_key == key:
                 with contextlib.suppress(OSError):
                     os.utime(path)
@@ -79,7 +83,7 @@ def cached_book(market: Market, product: Product, needs: frozenset[str], progres
             "next run will compute them again. BACKTEST_CACHE_DIR chooses another folder."
         )
         notes.append(Note("info", "cache_unwritable", message))
-    book.notes += notes
+    book.notes.extend(notes)
     return book
 
 

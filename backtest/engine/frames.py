@@ -1,4 +1,4 @@
-"""A ledger as tables: summary, daily rows and trades."""
+"""An outcome as tables: summary, daily rows, trades and holdings."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,147 +8,158 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from backtest import metrics
-from backtest.arrays import Flags, Floats
+from backtest.arrays import Floats, Ints
 from backtest.engine import postings
-from backtest.engine.book import POSITION, Book
-from backtest.engine.ledger import Ledger
+from backtest.engine.book import MARKET, MODEL_MARKED, PARTLY_MODEL_MARKED, POSITION, Book
+from backtest.engine.outcome import MODEL_MARKED_HEDGE, Outcome
+from backtest.engine.product import Product
 
-UNHEDGED = "unhedged"
-
-
-def track(ledger: Ledger) -> metrics.Track:
-    return metrics.Track(ledger.returns(), ledger.fresh)
-
-
-def hurdle_returns(ledger: Ledger) -> Floats:
-    """Each live day's return at the risk-free rate."""
-    book, costs, timeline = ledger.book, ledger.costs, ledger.book.timeline
-    if costs.risk_free_rate is None:
-        return metrics.cash_returns(timeline, book.cash_rate[book.cells])
-    rates = np.full(len(timeline.dates), np.log1p(costs.risk_free_rate))
-    return metrics.cash_returns(timeline, rates)
-
-
-def statistics(ledger: Ledger) -> dict[str, NDArray[Any]]:
-    """Each position's performance, turnover and costs. Risk is on the strategy's own spans."""
-    book, costs, timeline = ledger.book, ledger.costs, ledger.book.timeline.only(ledger.fresh)
-    days, days_a_year = timeline.total(timeline.days), timeline.days_a_year(costs.year_days)
-    if costs.risk_free_rate is None:
-        risk_free = metrics.annualised(timeline.total(hurdle_returns(ledger)), days, days_a_year)
-    else:
-        risk_free = np.full(timeline.count, costs.risk_free_rate)
-    capital_years = book.positions["capital"].to_numpy(float) * days / days_a_year
-    borrow = 0.0 - timeline.total(ledger.column("pnl_borrow"))
-    bid_ask = 0.0 - timeline.total(ledger.column("pnl_costs"))
-    return metrics.performance(timeline, ledger.returns(), risk_free, costs.year_days) | {
-        "turnover": metrics.ratio(timeline.total(ledger.column("traded_value")), capital_years),
-        "annual_cost": metrics.ratio(borrow + bid_ask, capital_years),
-        "annual_borrow_cost": metrics.ratio(borrow, capital_years),
-        "intervals": timeline.span_counts(),
-    }
+RATIOS = ("variance_ratio", "variance_vs_unhedged")
+_LEADING = ("annual_return", "annual_volatility", "sharpe", "max_drawdown")
 
 
 def ratios(
     timeline: metrics.Timeline, own: metrics.Track, baseline: metrics.Track, unhedged: metrics.Track
 ) -> dict[str, Floats]:
     """The summary's variance ratios, for each position."""
-    return {
-        "variance_ratio": metrics.paired_ratio(timeline, own, baseline),
-        "variance_vs_unhedged": metrics.paired_ratio(timeline, own, unhedged),
-    }
+    others = zip(RATIOS, (baseline, unhedged), strict=True)
+    return {name: metrics.paired_ratio(timeline, own, other) for name, other in others}
 
 
-def summary_frame(
-    book: Book,
-    strategy: str,
-    own: Mapping[str, NDArray[Any]],
-    against: Mapping[str, Floats | float],
-) -> pd.DataFrame:
-    """A row for each position, from its `statistics` and its `ratios`."""
-    leading = ("annual_return", "annual_volatility", "sharpe", "max_drawdown")
+def summary_frame(product: Product, outcome: Outcome, label: str) -> pd.DataFrame:
+    """A row for each position, kept or not. The `RATIOS` await the baselines."""
+    book, own = outcome.book, outcome.statistics
     return pd.DataFrame(
         {
             "position": book.names,
-            "strategy": strategy,
-            "days": book.live.sum(axis=0),
-            **{name: own[name] for name in leading},
-            **against,
-            **{name: values for name, values in own.items() if name not in leading},
-            **{
-                name: book.positions[name].to_numpy() for name in ("currency", "capital", "marking")
-            },
+            "strategy": label,
+            "days": np.bincount(book.timeline.position),
+            **{name: own[name] for name in _LEADING},
+            **dict.fromkeys(RATIOS, np.nan),
+            **{name: values for name, values in own.items() if name not in _LEADING},
+            **{name: book.positions[name].to_numpy() for name in ("currency", "capital")},
+            "marking": outcome.marking(),
+            **{name: np.asarray(v) for name, v in product.summary_columns(outcome).items()},
         }
     )
 
 
-def daily_frame(ledger: Ledger, strategy: str, kept: Flags) -> pd.DataFrame:
-    """A row for each live day of the `kept` positions."""
-    book = ledger.book
-    names = ["shares", "cds_notional", *(c for leg in book.legs.values() for c in leg.columns)]
-    holdings = {name: np.zeros(len(book.cells[0])) for name in names}
-    for name, account in ledger.accounts.items():
-        if name != POSITION:
-            for column in account.leg.columns:
-                holdings[column] += account.leg.column_scale * account.record[:, :, 0].sum(axis=1)
+def daily_frame(outcome: Outcome, label: str) -> pd.DataFrame:
+    """A row for each live day of the kept positions."""
+    book, ledger = outcome.book, outcome.ledger
+    hedges = {name: own.kind for name, own in book.instruments.items() if name != POSITION}
+    names = [column for kind in (*book.kinds, *hedges.values()) for column in kind.columns]
+    held = {name: np.zeros(len(book.rows)) for name in names}
+    for name in ledger.holdings:
+        for column in hedges[name].columns if name in hedges else ():
+            held[column] += hedges[name].unit * ledger.record(name).sum(axis=1)
     columns = {
         "fresh": ledger.fresh,
-        "price": book.price[book.cells],
-        **holdings,
+        "price": book.price[book.rows],
+        **held,
         "pnl": ledger.pnl(),
-        "nav": ledger.column("nav"),
-        **{name: ledger.column(name) for name in postings.COLUMNS if name != "nav"},
+        "nav": ledger.column(postings.NAV),
+        **ledger.pnl_parts(),
+        "traded_value": ledger.column(postings.TRADED),
     }
-    rows = kept[book.cells[1]]
-    frame = keyed(book, rows, {name: values[rows] for name, values in columns.items()})
-    frame.insert(2, "strategy", strategy)
-    return frame
+    days = np.flatnonzero(outcome.kept[book.timeline.position])
+    return _labelled(outcome, label, days, {name: v[days] for name, v in columns.items()})
 
 
-def trades_frame(ledger: Ledger, strategy: str, kept: Flags) -> pd.DataFrame:
-    """A row for each trade. `rolled` is the holding that moved into a new contract that day."""
-    book = ledger.book
-    date, position = book.cells
-    first = np.flatnonzero((np.diff(position, prepend=-1) != 0) & kept[position])
-    opening = {
-        "instrument": POSITION,
-        "quantity": book.positions["quantity"].to_numpy(float)[position[first]],
-        "price": book.legs[POSITION].value[date[first], position[first]],
-        "rolled": 0.0,
-        "cost": 0.0,
-        "delivered": 0.0,
-    }
-    frames = [keyed(book, first, opening)]
-    for name, account in ledger.accounts.items():
-        if name == POSITION:
-            continue
-        labels = [f"{name}:{label}" for label in account.leg.labels] or [name]
-        rows, k = np.nonzero(account.record[:, :, 1:].any(axis=2) & kept[position, None])
-        _, traded, rolled, cost, delivered = account.record[rows, k].T
+def trades_frame(outcome: Outcome, label: str) -> pd.DataFrame:
+    """A row for each trade, roll or delivery."""
+    book, frames = outcome.book, []
+    kept = outcome.kept[book.timeline.position, None]
+    for name, holding in outcome.ledger.holdings.items():
+        own = book.instrument(name)
+        days, k = np.nonzero(
+            (holding.record[book.rows, :, postings.BOUGHT :] != 0).max(axis=2) & kept
+        )
+        record = holding.record[book.rows[days], k]
         columns = {
-            "instrument": pd.Index(labels).take(k),
-            "quantity": traded,
-            "price": account.value[date[rows], position[rows] * len(labels) + k],
-            "rolled": rolled,
-            "cost": cost,
-            "delivered": delivered,
+            "instrument": pd.Index(own.legs(name)).take(k),
+            "quantity": record[:, postings.BOUGHT],
+            "price": own.value.reshape(len(own.value), -1)[book.rows[days], k],
+            "rolled": record[:, postings.ROLLED],
+            "cost": record[:, postings.COST],
+            "delivered": record[:, postings.DELIVERED],
         }
-        frames.append(keyed(book, rows, columns))
-    frame = pd.concat(frames, ignore_index=True)
-    frame.insert(2, "strategy", strategy)
-    return frame
+        frames.append(_labelled(outcome, label, days, columns))
+    return joined(frames)
+
+
+def holdings_frame(outcome: Outcome, label: str) -> pd.DataFrame:
+    """A row for each thing held after each close."""
+    book, frames = outcome.book, []
+    position = book.timeline.position
+    for name in outcome.ledger.holdings:
+        own, held = book.instrument(name), outcome.held(name)
+        days, k = np.nonzero((held != 0) & outcome.kept[position, None])
+        names, place = own.names or (book.names if name == POSITION else [name]), position[days]
+        if own.labels:
+            names, place = own.labels, k
+        codes, words = pd.factorize(pd.Index(names))
+        columns = {
+            "date": book.timeline.dates[days].astype("datetime64[us]"),
+            "position": pd.Categorical.from_codes(position[days], book.names),
+            "strategy": _repeated(label, len(days)),
+            "leg": pd.Categorical.from_codes(k, own.legs(name)),
+            "instrument": pd.Categorical.from_codes(codes[place % len(codes)], words),
+            "kind": _repeated(own.kind.name, len(days)),
+            "quantity": held[days, k] * own.kind.unit,
+            "value": held[days, k] * own.value.reshape(len(own.value), -1)[book.rows[days], k],
+        }
+        frames.append(pd.DataFrame(columns, copy=False))
+    return joined(frames)
 
 
 def risks_frame(book: Book) -> pd.DataFrame:
-    """The risks that a result keeps, for each live day."""
-    columns = {name: book.risks[name][book.cells] for name in book.saved_risks}
-    return keyed(book, np.ones(len(book.cells[0]), bool), columns)
+    """The fields that a result keeps, for each live day."""
+    columns = _keys(book, np.arange(len(book.rows)))
+    for name in book.saved:
+        values, words = book.field(name)[book.rows], book.fields[name].categories
+        columns[name] = pd.Categorical.from_codes(values, list(words)) if words else values
+    return pd.DataFrame(columns, copy=False)
 
 
-def keyed(book: Book, rows: NDArray[Any], columns: Mapping[str, Any]) -> pd.DataFrame:
-    """`columns` behind the date and position of some of the book's live days."""
-    date, position = book.cells
-    keys = {
-        "date": book.dates.astype("datetime64[us]")[date[rows]],
-        "position": pd.Index(book.names).take(position[rows]),
+def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Frames with the same columns as one.
+
+    It empties `parts` a column at a time, since they are most of a large run's memory.
+    """
+    columns = {}
+    for name in list(parts[0].columns):
+        pieces = [part.pop(name) for part in parts]
+        if isinstance(pieces[0].dtype, pd.CategoricalDtype):
+            columns[name] = pd.api.types.union_categoricals(pieces, sort_categories=True)
+        else:
+            columns[name] = pd.concat(pieces, ignore_index=True)
+    return pd.DataFrame(columns, copy=False)
+
+
+def _repeated(word: str, count: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), [word])
+
+
+def _keys(book: Book, days: Ints) -> dict[str, Any]:
+    return {
+        "date": book.timeline.dates[days].astype("datetime64[us]"),
+        "position": pd.Index(book.names).take(book.timeline.position[days]),
     }
-    return pd.DataFrame(keys | dict(columns), copy=False)
+
+
+def _labelled(
+    outcome: Outcome, label: str, days: Ints, columns: Mapping[str, NDArray[Any]]
+) -> pd.DataFrame:
+    """`columns` on some live days, with the summary's labels so that no file lacks them."""
+    book, position = outcome.book, outcome.book.timeline.position[days]
+    # A row is labelled by what was known on its date.
+    quoted = MODEL_MARKED_HEDGE if outcome.hedge_is_model_marked else MARKET
+    words = [quoted if word == PARTLY_MODEL_MARKED else word for word in outcome.marking()]
+    marked = np.where(book.life.provisional[book.rows[days]], len(words), position)
+    labels = {
+        "currency": pd.Categorical(book.positions["currency"]).take(position),
+        "marking": pd.Categorical([*words, MODEL_MARKED]).take(marked).remove_unused_categories(),
+    }
+    strategy = {"strategy": pd.Index([label]).repeat(len(days))}
+    return pd.DataFrame(_keys(book, days) | strategy | dict(columns) | labels, copy=False)

@@ -5,114 +5,134 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from backtest.arrays import Floats
+from backtest.arrays import Flags, Floats, Ints
+from backtest.costs import Costs
 from backtest.engine import postings
-from backtest.engine.book import POSITION, Book, Leg
-from backtest.engine.costs import Costs
+from backtest.engine.book import POSITION, Book
+from backtest.engine.postings import Books, Dealing, Holding, Marks
+
+_FRICTIONS = {"financing": postings.FINANCING, "borrow": postings.BORROW, "costs": postings.COSTS}
 
 
-def _columns(values: NDArray[Any] | None, dtype: type = float) -> NDArray[Any]:
-    """An instrument array as the kernels take it."""
+def columns(values: NDArray[Any] | None, dtype: type = float) -> NDArray[Any]:
+    """An instrument's array as the kernels take it: rows by labels."""
     if values is None:
         return np.zeros((0, 0), dtype)
     return np.require(values, dtype, ["C", "W"]).reshape(len(values), -1)
 
 
-class Account:
-    """The holdings of one leg. `record` is live days by labels by (held, traded, rolled, cost,
-    delivered)."""
-
-    def __init__(self, leg: Leg, costs: Costs, days: int):
-        self.leg = leg
-        self.value = _columns(leg.value)
-        self.held = np.zeros(self.value.shape[1])
-        self.record = np.zeros((days, len(leg.labels) or 1, 5))
-        self.carry_terms = (
-            postings.PARTS.index(leg.part),
-            self.value,
-            _columns(leg.income),
-            _columns(leg.split),
-            _columns(leg.borrow_rate if costs.borrow else None),
-            costs.default_borrow_rate(leg.kind) if costs.borrow else 0.0,
-            self.held,
-        )
-        self.trade_terms = (
-            self.value,
-            _columns(leg.tradable & np.isfinite(leg.value), bool),
-            _columns(leg.quoted, bool),
-            _columns(leg.delivered),
-            _columns(leg.rolled, bool),
-            _columns(leg.cost_per_bp if costs.bid_ask else None),
-            _columns(leg.half_spread_bp),
-            costs.default_half_spread_bp(leg.kind),
-            leg.kind in ("cds", "index", "basket"),
-            self.held,
-        )
-
-
 class Ledger:
-    """A cash account for each position. Its daily rows follow `book.cells`."""
+    """Holdings and cash in accounts. `account` gives each position's, numbered from 0.
 
-    def __init__(self, book: Book, costs: Costs):
+    Positions in one account share its cash, and their trades in a shared instrument are netted.
+    Gains and costs are still told apart by position, in rows that follow `book.rows`.
+    """
+
+    def __init__(self, book: Book, costs: Costs, account: Ints):
         self.book, self.costs = book, costs
-        count, days = len(book.names), len(book.cells[0])
-        self.accounts = {POSITION: Account(book.legs[POSITION], costs, 0)}
-        self.waiting = np.zeros(count, np.int64)
-        """For each position, the days that an order could not be filled for want of a price."""
-        self.fresh = book.fresh[book.cells]
-        """For each live day: the position and every hedge held were really quoted."""
-        self._daily = np.zeros((days, len(postings.COLUMNS)))
-        self._cash = np.zeros(count)
-        self._today = np.zeros((count, len(postings.COLUMNS)))
-        self._days = book.dates.astype(np.int64)
-        self._last = np.full(count, -1)
-        self._rate, self._closing = _columns(book.cash_rate), _columns(book.closing, bool)
-        first = book.live.argmax(axis=0)
-        self._opening = {int(t): np.flatnonzero(first == t) for t in np.unique(first)}
-        self._quantity = book.positions["quantity"].to_numpy(float)
-        self._capital = book.positions["capital"].to_numpy(float)
+        kinds = [*book.kinds, *(one.kind for n, one in book.instruments.items() if n != POSITION)]
+        self.parts = list(dict.fromkeys([POSITION, *(kind.part for kind in kinds)]))
+        """The sorts of gain that are told apart."""
+        count, accounts, rows = len(account), int(account.max()) + 1, len(book.days)
+        daily = np.zeros((rows, postings.FIRST_PART + len(self.parts)))
+        cash, fresh = np.zeros(accounts), book.life.fresh.copy()
+        years = book.days.step / 365
+        self.books = Books(np.full(count, -1), account, cash, np.zeros(count), years, daily, fresh)
+        self.holdings: dict[str, Holding] = {}
+        """Of each instrument that has been traded."""
+        self._marks: dict[str, Marks] = {}
+        self._dealing: dict[str, Dealing] = {}
+        self._rates = columns(book.cash_rate).ravel()
+        self._last_day, self._last_rate = np.full(accounts, -(2**40)), np.zeros(accounts)
+        self._overnight = np.zeros(count)
+        self._position = self.holding(POSITION).held[:, 0]
 
-    def column(self, name: str) -> Floats:
-        """One of `postings.COLUMNS`, for each live day."""
-        return self._daily[:, postings.COLUMNS.index(name)]
+    def holding(self, name: str) -> Holding:
+        """What is held of an instrument, which is carried from day to day once it is asked for."""
+        if name in self.holdings:
+            return self.holdings[name]
+        own, costs = self.book.instrument(name), self.costs
+        value, kind = columns(own.value), own.kind
+        self._marks[name] = Marks(
+            value,
+            columns(own.income),
+            columns(own.split),
+            columns(own.borrow_rate if costs.borrow else None),
+            costs.amount(kind.borrow_rate) if costs.borrow else 0.0,
+            postings.FIRST_PART + self.parts.index(POSITION if name == POSITION else kind.part),
+        )
+        self._dealing[name] = Dealing(
+            value,
+            columns(own.tradable, bool),
+            columns(own.quoted, bool),
+            columns(own.rolled, bool),
+            columns(own.delivered),
+            columns(own.cost_per_bp),
+            columns(own.half_spread_bp if costs.bid_ask else None),
+            costs.amount(kind.half_spread_bp) if costs.bid_ask else 0.0,
+            kind.by_notional,
+        )
+        account, shared = self.books.account, self.book.instruments[name].shared
+        count, width = len(account), value.shape[1]
+        series = np.arange(count) if shared is None else shared.series + 1
+        group = np.unique(series * count + account, return_inverse=True)[1]
+        self.holdings[name] = Holding(
+            np.zeros((count, width)),
+            group[:, None] * width + np.arange(width),
+            np.zeros((len(value), width, 5)),
+            *np.zeros((2, count, width), np.int64),
+        )
+        return self.holdings[name]
+
+    def open_day(self, day: int, today: Ints) -> None:
+        """Interest, corporate actions, defaults, cash flows and marks, on `today`'s live rows."""
+        books = self.books
+        books.today[:] = today
+        books.worth[today >= 0] = 0.0
+        self._overnight[:] = self._position
+        if self.costs.financing:
+            spread = self.costs.funding_spread_bp / 1e4
+            postings.pay_interest(books, day, self._rates, spread, self._last_day, self._last_rate)
+        for name, holding in self.holdings.items():
+            postings.carry(books, self._marks[name], holding)
+
+    def place(self, positions: Ints, quantity: Floats) -> None:
+        """Take on `positions` at their marks, at no cost, whether or not they are tradable."""
+        books, holding = self.books, self.holdings[POSITION]
+        rows = books.today[positions]
+        paid = quantity * self._marks[POSITION].value[rows, 0]
+        self._position[positions] += quantity
+        holding.record[rows, 0, postings.HELD] = self._position[positions]
+        holding.record[rows, 0, postings.BOUGHT] += quantity
+        books.worth[positions] += paid
+        np.subtract.at(books.cash, books.account[positions], paid)
+
+    def trade(self, name: str, orders: Floats) -> None:
+        """Bring holdings to `orders` (positions by labels). Once begun, call it every day."""
+        holding = self.holding(name)
+        postings.fill(self.books, self._dealing[name], holding, orders, self._overnight)
+
+    def close_day(self) -> Floats:
+        """Each account's NAV."""
+        return postings.close_day(self.books)
+
+    @property
+    def fresh(self) -> Flags:
+        """For each live day: the position and every hedge held were really quoted."""
+        return self.books.fresh[self.book.rows]
+
+    def record(self, name: str, column: int = postings.HELD) -> Floats:
+        """Live days by labels: the units of an instrument that were held, or another column."""
+        return self.holding(name).record[self.book.rows, :, column]
+
+    def column(self, place: int) -> Floats:
+        """A column of `Books.daily`, for each live day."""
+        return self.books.daily[self.book.rows, place]
+
+    def pnl_parts(self) -> dict[str, Floats]:
+        """Each live day's P&L by source, under the names of the daily columns."""
+        places = {part: postings.FIRST_PART + k for k, part in enumerate(self.parts)} | _FRICTIONS
+        return {f"pnl_{part}": self.column(place) for part, place in places.items()}
 
     def pnl(self) -> Floats:
-        return self._daily[:, : len(postings.PARTS)].sum(axis=1)
-
-    def returns(self) -> Floats:
-        """P&L over the position's initial capital."""
-        return self.pnl() / self._capital[self.book.cells[1]]
-
-    def open_day(self, t: int) -> None:
-        """Interest, corporate actions, defaults, cash flows and marks; then new positions."""
-        cash, today = self._cash, self._today
-        # Interest and borrow run between a position's own dates, whatever others the book has.
-        live, last = self.book.live[t], self._last.copy()
-        years = np.where(live & (last >= 0), self._days[t] - self._days[last], 0) / 365
-        self._last[live] = t
-        if t:
-            if self.costs.financing:
-                spread = self.costs.funding_spread_bp / 1e4
-                postings.pay_interest(
-                    self._rate[last, np.arange(len(last))], spread, years, cash, today
-                )
-            for account in self.accounts.values():
-                postings.carry(t, years, *account.carry_terms, cash, today)
-        if t in self._opening:
-            new, position = self._opening[t], self.accounts[POSITION]
-            position.held[new] = self._quantity[new]
-            cash[new] = self._capital[new] - self._quantity[new] * position.value[t, new]
-
-    def trade(self, t: int, name: str, orders: Floats) -> None:
-        """Bring a leg's holdings to `orders`. Once a leg has been traded, call it every day."""
-        if name not in self.accounts:
-            self.accounts[name] = Account(self.book.legs[name], self.costs, len(self._daily))
-        account = self.accounts[name]
-        books = self._cash, self._today, self.book.row, account.record, self.waiting, self.fresh
-        postings.fill(t, orders, self._closing, self._quantity, *account.trade_terms, *books)
-
-    def close_day(self, t: int) -> None:
-        position = self.accounts[POSITION]
-        postings.close_day(
-            t, self.book.row, position.value, position.held, self._cash, self._today, self._daily
-        )
+        return sum(self.pnl_parts().values(), np.zeros(len(self.book.rows)))

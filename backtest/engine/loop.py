@@ -1,34 +1,27 @@
 """The one event loop."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
+from backtest.costs import Costs
+from backtest.days import take
+from backtest.engine.accounts import Accounts
 from backtest.engine.book import Book
-from backtest.engine.costs import Costs
 from backtest.engine.ledger import Ledger
 from backtest.engine.orders import Orders
+from backtest.engine.outcome import Outcome
 from backtest.engine.rebalance import Rebalance
-from backtest.engine.strategy import Strategy, Targets
-from backtest.engine.view import View, Window
+from backtest.engine.strategy import Strategy
+from backtest.engine.view import View
+from backtest.engine.window import Window
 from backtest.errors import InputError, unknown_name, user_error
 from backtest.market.market import Market
 from backtest.notes import Note
 
 MAX_LAG = 250
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One strategy's pass over a book."""
-
-    ledger: Ledger
-    missing: np.ndarray
-    """For each position, the targets that were not finite numbers."""
-    notes: list[Note]
-    """The strategy's own."""
 
 
 def check_lag(lag: int) -> None:
@@ -37,48 +30,64 @@ def check_lag(lag: int) -> None:
 
 
 def run_loop(
-    market: Market, book: Book, strategy: Strategy, costs: Costs, rebalance: Rebalance, lag: int
+    market: Market,
+    book: Book,
+    strategy: Strategy,
+    costs: Costs,
+    rebalance: Rebalance,
+    lag: int,
+    accounts: Accounts | None = None,
 ) -> Outcome:
     """Each date: events and marks, the strategy's decision, then the trades that are due."""
     check_lag(lag)
-    strategy = copy.deepcopy(strategy)
-    ledger = Ledger(book, costs)
-    window = Window(book, ledger, market)
-    view = window.view()
+    accounts = accounts or Accounts(book)
+    ledger = Ledger(book, costs, accounts.owner)
+    window = Window(book, ledger, market, accounts.quantity)
+    view, name = window.view(), strategy.name
+    strategy = _call(name, view, lambda: copy.deepcopy(strategy))
     # What a position delivers must be sold, even by a strategy that never trades.
     orders = {
-        name: Orders(book, name, rebalance, costs, lag)
-        for name, leg in book.legs.items()
-        if leg.delivered is not None and leg.delivered.any()
+        instrument: Orders(book, instrument, rebalance, costs, lag)
+        for instrument, own in book.instruments.items()
+        if own.delivered is not None
     }
+    live_row = np.where(book.life.live, np.arange(len(book.days)), -1)
     for t in range(len(book.dates)):
-        window.t = t
-        ledger.open_day(t)
-        targets = _ask(strategy, view, first=t == 0)
-        for name in targets:
-            if name not in orders:
-                if name not in view.instruments:
-                    raise unknown_name(f"instrument (from {strategy.name})", name, view.instruments)
-                orders[name] = Orders(book, name, rebalance, costs, lag)
-        for name, pending in orders.items():
-            ledger.trade(t, name, pending.place(t, targets.get(name, 0.0)))
-        ledger.close_day(t)
-    missing = sum((pending.missing for pending in orders.values()), np.zeros(len(book.names), int))
-    return Outcome(ledger, missing, strategy.notes(view))
+        today = take(live_row, window.move(t), -1)
+        ledger.open_day(window.day, today)
+        accounts.before_hedging(view, ledger)
+        if t == 0:
+            _call(name, view, strategy.start, view)
+        targets = _call(name, view, strategy.hedge, view)
+        if not isinstance(targets, Mapping):
+            raise InputError(
+                f"Strategy {name} returned {type(targets).__name__}. Return a dict of holdings by "
+                f"instrument, such as {{{(*view.instruments, 'name')[0]!r}: -100}}."
+            )
+        for instrument in targets:
+            if instrument not in orders:
+                if instrument not in view.instruments:
+                    raise unknown_name(
+                        f"instrument (from {name})", str(instrument), view.instruments
+                    )
+                orders[instrument] = Orders(book, instrument, rebalance, costs, lag)
+        for instrument, own in orders.items():
+            ledger.trade(instrument, own.place(today, targets.get(instrument, 0.0), accounts))
+        accounts.after_hedging(view, ledger)
+    notes = _call(name, view, strategy.notes, view) if callable(strategy.notes) else None
+    if not isinstance(notes, list | tuple) or not all(isinstance(note, Note) for note in notes):
+        raise InputError(
+            f"The notes of strategy {name} must be a method that returns a list of Note. Give "
+            "anything else of yours another name."
+        )
+    missing = sum((own.missing for own in orders.values()), np.zeros(len(book.names), np.int64))
+    return Outcome(ledger, book.lacking(strategy.needs), missing, list(notes))
 
 
-def _ask(strategy: Strategy, view: View, first: bool) -> Targets:
+def _call(name: str, view: View, method: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        if first:
-            strategy.start(view)
-        targets = strategy.hedge(view)
+        return method(*arguments)
     except InputError:
         raise
     except Exception as error:
-        raise user_error(f"Strategy {strategy.name} failed on {view.date}", error) from error
-    if not isinstance(targets, Mapping):
-        raise InputError(
-            f"Strategy {strategy.name} returned {type(targets).__name__}. Return a dict of "
-            'holdings by instrument, such as {"stock": -view.delta_shares}.'
-        )
-    return targets
+        raise user_error(f"Strategy {name} failed on {view.date}", error) from error

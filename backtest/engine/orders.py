@@ -1,85 +1,147 @@
 """From a strategy's targets to the orders due today: the rebalancing rule, then the lag."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 
 from backtest.arrays import Flags, Floats, Ints
+from backtest.costs import Costs
+from backtest.engine.accounts import Accounts
 from backtest.engine.book import Book
-from backtest.engine.costs import Costs
+from backtest.engine.ledger import columns
 from backtest.engine.rebalance import Rebalance
-from backtest.errors import InputError
+from backtest.errors import InputError, unknown_name
 from backtest.models.jit import kernel
 
-_ABSENT = np.zeros(0)
+_LARGEST = 1e30
+"""No holding is this large, and sums of squares of larger ones overflow."""
+
+
+class _Rule(NamedTuple):
+    """Arrays have a row for each of the book's days, or none if they do not apply."""
+
+    closing: Flags
+    due: Flags
+    split: Floats
+    band: float
+    full_size: Floats
+    edge: Floats
 
 
 class Orders:
-    """The holdings ordered for one leg on each position's last `lag + 1` dates, oldest first."""
+    """The holdings ordered in one instrument on each position's last `lag + 1` dates."""
 
     def __init__(self, book: Book, name: str, rule: Rebalance, costs: Costs, lag: int):
-        self._name, self._leg, self._band = name, book.legs[name], rule.band
-        self._shape = self._leg.value.shape[1:]
-        self._live, self._closing, self._due = book.live, book.closing, rule.due(book)
-        self._width = rule.no_trade_width(book, name, costs)
-        self._ring = np.zeros((lag + 1, self._leg.value[0].size))
-        self._started = np.zeros(self._ring.shape[1], bool)
-        self._target = np.zeros(self._shape)
+        own = book.instrument(name)
+        self._name, self._positions, self._labels = name, book.names, own.labels
+        edge = columns(rule.no_trade_width(book, name, costs))
+        sizes = columns(own.split), rule.band, columns(own.full_size), edge
+        self._rule = _Rule(book.life.closing, rule.due(book), *sizes)
+        shape = len(book.names), len(own.labels) or 1
+        self._queue = np.zeros((lag + 1, *shape))
+        self._started = np.zeros(shape, bool)
+        self._wanted = np.zeros(shape)
+        self._target = self._wanted if own.labels else self._wanted[:, 0]
         self.missing = np.zeros(len(book.names), np.int64)
         """For each position, the targets that were not finite numbers."""
 
-    def place(self, t: int, target: ArrayLike) -> Floats:
+    def place(self, today: Ints, target: Any, accounts: Accounts) -> Floats:
         """Take today's target and return the holdings ordered `lag` dates ago, split-adjusted."""
+        if isinstance(target, pd.Series | pd.DataFrame | Mapping):
+            target = self._by_label(target)
         try:
-            self._target[...] = target
-        except (TypeError, ValueError):
+            np.copyto(self._target, np.nan if target is None else target)
+        except (TypeError, ValueError, OverflowError):
+            self._target[...] = self._converted(target)
+        state = self._queue, self._started, self.missing
+        if _decide(today, self._wanted, self._rule, accounts.quantity, accounts.capital, *state):
             raise InputError(
-                f"The target for {self._name!r} has shape {np.shape(target)}. Give one number, or "
-                f"an array of numbers of shape {self._shape}."
-            ) from None
-        split, size, width = (
-            _ABSENT if values is None else values[t].ravel()
-            for values in (self._leg.split, self._leg.full_size, self._width)
+                f"The target for {self._name!r} is over {_LARGEST:g} units. Look for a division by "
+                "nearly zero in the strategy."
+            )
+        return self._queue[0]
+
+    def _converted(self, target: Any) -> Floats:
+        try:
+            values = np.asarray(target, complex)
+        except (TypeError, ValueError, OverflowError):
+            values = np.array(1j)
+        fault = "is not an array of numbers"
+        if not np.nan_to_num(values.imag).any():
+            try:
+                return np.broadcast_to(values.real, self._target.shape)
+            except ValueError:
+                fault = f"has shape {values.shape}"
+        raise InputError(
+            f"The target for {self._name!r} {fault}. Give one number, or an array of numbers of "
+            f"shape {self._target.shape}."
         )
-        rule = self._live[t], self._closing[t], self._due[t], self._band, size, width
-        _decide(self._target.ravel(), split, *rule, self._ring, self._started, self.missing)
-        return self._ring[0]
+
+    def _by_label(self, target: Any) -> Any:
+        """A labelled target in the view's order. What it leaves out is NaN, and so is counted."""
+        if isinstance(target, pd.DataFrame):
+            rows = self._in_order(target, self._positions, "position")
+            return (
+                self._in_order(rows.T, self._labels or [self._name], "label")
+                .T.to_numpy()
+                .reshape(self._target.shape)
+            )
+        series = pd.Series(dict(target) if isinstance(target, Mapping) else target)
+        if self._labels and not series.index.isin(self._positions).all():
+            return self._in_order(series, self._labels, "label").to_numpy()
+        values = self._in_order(series, self._positions, "position").to_numpy()
+        return values[:, None] if self._labels else values
+
+    def _in_order(self, target: Any, names: Sequence[str], what: str) -> Any:
+        index = target.index
+        # Numbers, as a Series has when it is given no index, are places in the view's order.
+        known = pd.RangeIndex(len(names)) if index.dtype.kind in "iu" else pd.Index(names)
+        for name in index.difference(known, sort=False)[:1]:
+            raise unknown_name(f"{what} in the target for {self._name!r}:", str(name), names)
+        if index.has_duplicates:
+            twice = index[index.duplicated()][0]
+            raise InputError(f"The target for {self._name!r} has {twice!r} twice. Give it once.")
+        return target.reindex(known)
 
 
 @kernel()
 def _decide(
+    today: Ints,
     target: Floats,
-    split: Floats,
-    live: Flags,
-    closing: Flags,
-    due: Flags,
-    band: float,
-    full_size: Floats,
-    edge: Floats,
-    ring: Floats,
+    rule: _Rule,
+    quantity: Floats,
+    capital: Floats,
+    queue: Floats,
     started: Flags,
     missing: Ints,
-) -> None:
-    width = target.size // live.size
-    for n in range(live.size):
-        if not live[n]:
+) -> bool:
+    """Add today's orders to the end of `queue`. True if a target is too large to be meant."""
+    for n, row in enumerate(today):
+        if row < 0:
             continue
-        for m in range(n * width, (n + 1) * width):
-            if closing[n]:
-                ring[:, m] = 0.0
-                started[m] = False
+        for k in range(target.shape[1]):
+            if rule.closing[row]:
+                queue[:, n, k] = 0.0
+                started[n, k] = False
                 continue
-            if split.size and split[m] != 1.0:
-                ring[:, m] *= split[m]
-            order, wanted = ring[-1, m], target[m]
+            if rule.split.shape[0] and rule.split[row, k] != 1.0:
+                queue[:, n, k] *= rule.split[row, k]
+            order, wanted = queue[-1, n, k], target[n, k]
+            full = quantity[n] * rule.full_size[row, k] if rule.full_size.shape[0] else wanted
             if not np.isfinite(wanted):
                 missing[n] += 1
-            elif not started[m]:
-                order, started[m] = wanted, True
-            elif due[n] and abs(wanted - order) > band * abs(
-                full_size[m] if full_size.size else wanted
-            ):
-                slack = edge[m] if edge.size and np.isfinite(edge[m]) else 0.0
+            elif abs(wanted) > _LARGEST:
+                return True
+            elif not started[n, k]:
+                order, started[n, k] = wanted, True
+            elif rule.due[row] and abs(wanted - order) > rule.band * abs(full):
+                slack = 0.0
+                if rule.edge.shape[0] and np.isfinite(rule.edge[row, k]):
+                    slack = rule.edge[row, k] * np.cbrt(quantity[n] ** 2 * capital[n])
                 order = min(max(order, wanted - slack), wanted + slack)
-            for age in range(len(ring) - 1):
-                ring[age, m] = ring[age + 1, m]
-            ring[-1, m] = order
+            for age in range(len(queue) - 1):
+                queue[age, n, k] = queue[age + 1, n, k]
+            queue[-1, n, k] = order
+    return False

@@ -8,8 +8,8 @@ import pandas as pd
 from backtest import metrics
 from backtest.arrays import Flags, Floats
 from backtest.engine.evidence import Evidence
-from backtest.engine.frames import UNHEDGED
 from backtest.engine.result import Result
+from backtest.engine.strategy import UNHEDGED
 from backtest.models.bootstrap import variance_ratio_interval
 
 

@@ -1,142 +1,182 @@
 """The ledger's arithmetic for one date, compiled.
 
-Instrument arrays are dates by columns, and column m belongs to position m // width. An optional
-array that is absent has no rows. `today` collects each position's P&L by source until `close_day`
-writes it out.
+`today[n]` is position n's row of the book, or -1 if this is not one of its live days. Instrument
+arrays are rows by labels, and one that is absent has no rows. Holdings that have the same number
+in `groups` are one holding of one account, so they are netted before they pay to trade or borrow.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.models.jit import kernel
 
-PARTS = ("position", "stock", "cds", "financing", "borrow", "costs")
-COLUMNS = (*(f"pnl_{part}" for part in PARTS), "traded_value", "nav")
-_FINANCING, _BORROW, _COSTS, _TRADED, _NAV = 3, 4, 5, 6, 7
+FINANCING, BORROW, COSTS, TRADED, NAV, FIRST_PART = range(6)
+"""The columns of `Books.daily`. Each kind of instrument's gains follow."""
+HELD, BOUGHT, ROLLED, COST, DELIVERED = range(5)
+"""The last axis of `Holding.record`."""
+
+
+class Books(NamedTuple):
+    """What every instrument posts to."""
+
+    today: Ints
+    account: Ints
+    """For each position."""
+    cash: Floats
+    """For each account."""
+    worth: Floats
+    """For each position, the value of all that is held for it."""
+    years: Floats
+    """For each row, since the row before."""
+    daily: Floats
+    fresh: Flags
+
+
+class Marks(NamedTuple):
+    value: Floats
+    income: Floats
+    split: Floats
+    borrow_rate: Floats
+    default_borrow_rate: float
+    part: int
+
+
+class Dealing(NamedTuple):
+    value: Floats
+    tradable: Flags
+    quoted: Flags
+    rolled: Flags
+    delivered: Floats
+    cost_per_bp: Floats
+    half_spread_bp: Floats
+    default_half_spread_bp: float
+    by_notional: bool
+
+
+class Holding(NamedTuple):
+    """Of one instrument. All but `record` are positions by labels."""
+
+    held: Floats
+    groups: Ints
+    record: Floats
+    waited: Ints
+    """Days on which an order could not be filled, though the instrument had a mark."""
+    unmarked: Ints
+    """Days on which it had none."""
 
 
 @kernel(inline="always")
-def _quoted(values: Floats, t: int, m: int, default: float) -> float:
-    if values.shape[0] == 0 or np.isnan(values[t, m]):
+def _given(values: Floats, row: int, k: int, default: float) -> float:
+    if values.shape[0] == 0 or np.isnan(values[row, k]):
         return default
-    return values[t, m]
+    return values[row, k]
 
 
 @kernel()
-def pay_interest(rate: Floats, spread: float, years: Floats, cash: Floats, today: Floats) -> None:
-    for n in range(cash.size):
-        if cash[n] != 0.0 and years[n] > 0.0:
-            interest = cash[n] * (rate[n] + (spread if cash[n] < 0.0 else 0.0)) * years[n]
-            cash[n] += interest
-            today[n, _FINANCING] += interest
-
-
-@kernel()
-def carry(
-    t: int,
-    years: Floats,
-    part: int,
-    value: Floats,
-    income: Floats,
-    split: Floats,
-    borrow_rate: Floats,
-    default_borrow: float,
-    held: Floats,
-    cash: Floats,
-    today: Floats,
+def pay_interest(
+    books: Books, day: int, rates: Floats, spread: float, last_day: Ints, last_rate: Floats
 ) -> None:
+    """An account earns from one date of its own to the next, at the rate of the earlier."""
+    for n, row in enumerate(books.today):
+        account = books.account[n]
+        if row < 0 or last_day[account] == day:
+            continue
+        cash = books.cash[account]
+        if cash != 0.0:
+            rate = last_rate[account] + (spread if cash < 0.0 else 0.0)
+            interest = cash * rate * ((day - last_day[account]) / 365)
+            books.cash[account] += interest
+            books.daily[row, FINANCING] += interest
+        last_day[account], last_rate[account] = day, rates[row]
+
+
+@kernel()
+def carry(books: Books, marks: Marks, holding: Holding) -> None:
     """Take holdings from the last close to this one: borrow, income, splits and the new mark."""
-    width = held.size // cash.size
-    for n in range(cash.size):
-        for m in range(n * width, (n + 1) * width):
-            units = held[m]
+    held, groups, daily = holding.held, holding.groups, books.daily
+    net = np.zeros(held.size)
+    for n in range(len(held)):
+        for k in range(held.shape[1]):
+            net[groups[n, k]] += held[n, k]
+    for n, row in enumerate(books.today):
+        if row < 0:
+            continue
+        for k in range(held.shape[1]):
+            units = held[n, k]
             if units == 0.0:
                 continue
-            before = units * value[t - 1, m]
-            received = units * _quoted(income, t, m, 0.0)
-            held[m] = units * _quoted(split, t, m, 1.0)
-            after = held[m] * value[t, m] if held[m] != 0.0 else 0.0
+            before = units * marks.value[row - 1, k]
+            received = units * _given(marks.income, row, k, 0.0)
+            held[n, k] = units * _given(marks.split, row, k, 1.0)
+            after = held[n, k] * marks.value[row, k] if held[n, k] != 0.0 else 0.0
             fee = 0.0
-            if units < 0.0:
-                fee = abs(before) * _quoted(borrow_rate, t - 1, m, default_borrow) * years[n]
-            cash[n] += received - fee
-            today[n, part] += after - before + received
-            today[n, _BORROW] -= fee
+            if net[groups[n, k]] < 0.0:
+                rate = _given(marks.borrow_rate, row - 1, k, marks.default_borrow_rate)
+                fee = -np.sign(units) * abs(before) * rate * books.years[row]
+            books.cash[books.account[n]] += received - fee
+            books.worth[n] += after
+            daily[row, marks.part] += after - before + received
+            daily[row, BORROW] -= fee
+            holding.record[row, k, HELD] = held[n, k]
 
 
 @kernel()
-def fill(
-    t: int,
-    orders: Floats,
-    closing: Flags,
-    quantity: Floats,
-    value: Floats,
-    tradable: Flags,
-    quoted: Flags,
-    delivered: Floats,
-    rolled: Flags,
-    cost_per_bp: Floats,
-    half_spread_bp: Floats,
-    default_half_spread: float,
-    by_notional: bool,
-    held: Floats,
-    cash: Floats,
-    today: Floats,
-    row: Ints,
-    record: Floats,
-    waiting: Ints,
-    fresh: Flags,
-) -> None:
-    """Trade to `orders` at today's marks, and record (held, traded, rolled, cost) in each row."""
-    width = held.size // cash.size
-    for n in range(cash.size):
-        if row[t, n] < 0:
+def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended: Floats) -> None:
+    """Take delivery on the `ended` units of each position, and trade to `orders` at the marks."""
+    held, groups, record, daily = holding.held, holding.groups, holding.record, books.daily
+    net = np.zeros((held.size, 2))
+    for n, row in enumerate(books.today):
+        if row < 0:
             continue
-        for k in range(width):
-            m = n * width + k
-            real = tradable[t, m] and (quoted.shape[0] == 0 or quoted[t, m])
-            if held[m] != 0.0 and not real:
-                fresh[row[t, n]] = False
-            received = quantity[n] * _quoted(delivered, t, m, 0.0)
-            if received != 0.0:
-                # The position's payoff has been booked as cash, and this much of it is shares.
-                held[m] += received
-                cash[n] -= received * value[t, m]
-            wanted = 0.0 if closing[t, n] else orders[m]
-            if wanted != held[m] and not tradable[t, m]:
-                # An instrument that has ended has no mark, and nothing waits for it.
-                waiting[n] += not np.isnan(value[t, m])
-                wanted = held[m]
-            units = wanted - held[m]
-            renewed = 0.0
-            if rolled.shape[0] and rolled[t, m] and wanted * held[m] > 0.0:
-                renewed = np.sign(wanted) * min(abs(wanted), abs(held[m]))
-            dealt = abs(units) + 2.0 * abs(renewed)
-            cost = 0.0
+        for k in range(held.shape[1]):
+            tradable = dealing.tradable[row, k]
+            quoted = tradable and (dealing.quoted.shape[0] == 0 or dealing.quoted[row, k])
+            if held[n, k] != 0.0 and not quoted:
+                books.fresh[row] = False
+            received = ended[n] * _given(dealing.delivered, row, k, 0.0)
+            have, wanted = held[n, k] + received, orders[n, k]
+            if wanted != have and not tradable:
+                missed = holding.unmarked if np.isnan(dealing.value[row, k]) else holding.waited
+                missed[n, k] += 1
+                wanted = have
+            if dealing.rolled.shape[0] and dealing.rolled[row, k] and wanted * have > 0.0:
+                record[row, k, ROLLED] = np.sign(wanted) * min(abs(wanted), abs(have))
+                net[groups[n, k], 1] += record[row, k, ROLLED]
+            if wanted != held[n, k]:
+                # The position's payoff was booked as cash, and what is delivered is part of it.
+                paid = (wanted - held[n, k]) * dealing.value[row, k]
+                books.cash[books.account[n]] -= paid
+                books.worth[n] += paid
+            held[n, k] = record[row, k, HELD] = wanted
+            record[row, k, BOUGHT], record[row, k, DELIVERED] = wanted - have, received
+            net[groups[n, k], 0] += wanted - have
+    for n, row in enumerate(books.today):
+        if row < 0:
+            continue
+        for k in range(held.shape[1]):
+            # A trade against the direction of its group saves what the others pay.
+            bought, rolled = net[groups[n, k], 0], net[groups[n, k], 1]
+            dealt = np.sign(bought) * record[row, k, BOUGHT]
+            dealt += 2.0 * np.sign(rolled) * record[row, k, ROLLED]
             if dealt != 0.0:
-                spread = _quoted(half_spread_bp, t, m, default_half_spread)
-                cost = dealt * spread * _quoted(cost_per_bp, t, m, 0.0)
-                cash[n] -= units * value[t, m] + cost
-                today[n, _COSTS] -= cost
-                today[n, _TRADED] += dealt * (1.0 if by_notional else abs(value[t, m]))
-                held[m] = wanted
-            if wanted != 0.0:
-                today[n, _NAV] += wanted * value[t, m]
-            record[row[t, n], k, 0] = wanted
-            record[row[t, n], k, 1] = units
-            record[row[t, n], k, 2] = renewed
-            record[row[t, n], k, 3] = cost
-            record[row[t, n], k, 4] = received
+                size = abs(dealing.value[row, k])
+                spread = _given(dealing.half_spread_bp, row, k, dealing.default_half_spread_bp)
+                cost = dealt * spread * _given(dealing.cost_per_bp, row, k, size / 1e4)
+                books.cash[books.account[n]] -= cost
+                daily[row, COSTS] -= cost
+                daily[row, TRADED] += dealt * (1.0 if dealing.by_notional else size)
+                record[row, k, COST] = cost
 
 
 @kernel()
-def close_day(
-    t: int, row: Ints, value: Floats, held: Floats, cash: Floats, today: Floats, daily: Floats
-) -> None:
-    """Write out the live positions. NAV is cash plus holdings, never a sum of P&L."""
-    for n in range(cash.size):
-        if row[t, n] >= 0:
-            today[n, _NAV] += cash[n] + (held[n] * value[t, n] if held[n] != 0.0 else 0.0)
-            for column in range(today.shape[1]):
-                daily[row[t, n], column] = today[n, column]
-                today[n, column] = 0.0
+def close_day(books: Books) -> Floats:
+    """Each account's NAV, which is cash plus holdings and never a sum of P&L."""
+    nav = books.cash.copy()
+    for n, account in enumerate(books.account):
+        nav[account] += books.worth[n]
+    for n, row in enumerate(books.today):
+        if row >= 0:
+            books.daily[row, NAV] = nav[books.account[n]]
+    return nav

@@ -1,17 +1,19 @@
 """A finished run."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from backtest.arrays import Floats
+from backtest.engine.book import MODEL_MARKED, PARTLY_MODEL_MARKED
 from backtest.errors import unknown_name
 from backtest.market.panels import days_of
 from backtest.metrics import TRADING_DAYS, Timeline
 from backtest.notes import Note
+from backtest.reference import documented
 
 _MEDIANS = [
     "variance_ratio",
@@ -26,15 +28,23 @@ _MEDIANS = [
 ]
 
 
+@documented
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The tables of a run. Amounts are in each position's own currency."""
+    """The tables of a run. Amounts are in each position's own currency.
+
+    >>> import backtest as bt
+    >>> result = bt.run(bt.simulate_market(issuers=2, years=1), "bs-delta")
+    >>> result.medians()["positions"].to_dict()
+    {'unhedged': 2, 'bs-delta': 2}
+    """
 
     summary: pd.DataFrame
     """A row for each position and strategy."""
     daily: pd.DataFrame
     """A row for each strategy, position and date, in that order."""
     trades: pd.DataFrame
+    """A row for each trade, roll or delivery."""
     positions: pd.DataFrame
     """A row for each position: currency, marking, quantity, capital and its terms."""
     risks: pd.DataFrame
@@ -45,6 +55,8 @@ class Result:
     """All that was left out, fell back or looks doubtful."""
     about: dict[str, Any]
     """Product, baseline, market, simulated, marking, start, end, input hash, versions, settings."""
+    holdings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each thing held after each close. Empty for a run stored without them."""
 
     @property
     def strategies(self) -> list[str]:
@@ -74,12 +86,16 @@ class Result:
         """A strategy's positions, timeline and daily returns, as `backtest.metrics` takes them."""
         if strategy not in self.strategies:
             raise unknown_name("strategy", strategy, self.strategies)
-        rows = self.daily.loc[
-            self.daily["strategy"] == strategy, ["date", "position", "fresh", "pnl"]
-        ]
+        own = self.daily["strategy"] == strategy
+        rows = self.daily.loc[own, ["date", "position", "fresh", "pnl"]]
         codes, names = pd.factorize(rows["position"])
-        capital = self.positions.set_index("position")["capital"].loc[names].to_numpy()
-        timeline = Timeline(codes.astype(np.int64), days_of(rows["date"]), rows["fresh"].to_numpy())
+        terms = self.positions.set_index("position").loc[names]
+        capital, fresh = terms["capital"].to_numpy(), rows["fresh"].to_numpy()
+        if PARTLY_MODEL_MARKED in self.positions.get("marking", pd.Series()).to_numpy():
+            # Once a position has real quotes, its risk is measured on those alone.
+            partly = (terms["marking"] == PARTLY_MODEL_MARKED).to_numpy()[codes]
+            fresh = fresh & ~(partly & (self.daily.loc[own, "marking"] == MODEL_MARKED).to_numpy())
+        timeline = Timeline(codes.astype(np.int64), days_of(rows["date"]), fresh)
         return list(names), timeline, rows["pnl"].to_numpy() / capital[codes]
 
     def heading(self) -> str:

@@ -16,13 +16,16 @@ from backtest.output import write_csv, write_json
 FORMAT_VERSION = 1
 MARKER = "run.json"
 _TABLES = ("summary", "daily", "trades", "positions", "risks")
-FILES = (MARKER, "summary.csv", *(f"{name}.parquet" for name in _TABLES))
+_HOLDINGS = "holdings"
+"""A run of the first release has no such table."""
+FILES = (MARKER, "summary.csv", *(f"{name}.parquet" for name in (*_TABLES, _HOLDINGS)))
 
 
 def write_run(result: Result, folder: Path) -> None:
     """Write a result's files into an empty folder."""
     write_csv(result.summary, folder / "summary.csv")
-    for name, frame in ({name: getattr(result, name) for name in _TABLES} | result.tables).items():
+    own = {name: getattr(result, name) for name in (*_TABLES, _HOLDINGS)}
+    for name, frame in (own | result.tables).items():
         # Dictionaries pay for names and dates, but only slow the writing of floats.
         repeated = [column for column in frame.columns if frame[column].dtype.kind != "f"]
         frame.to_parquet(folder / f"{name}.parquet", index=False, use_dictionary=repeated)
@@ -37,7 +40,12 @@ def write_run(result: Result, folder: Path) -> None:
 
 @reads_folder
 def load_run(folder: str | Path) -> Result:
-    """Open a saved run."""
+    """The `Result` that `save_run`, or a command, wrote to `folder` in this or an earlier release.
+
+    >>> load_run("nowhere")
+    Traceback (most recent call last):
+    backtest.errors.InputError: nowhere has no run.json. Give the output folder of a finished run.
+    """
     folder = Path(folder)
     path = folder / MARKER
     if not os.path.isfile(path):
@@ -56,12 +64,13 @@ def load_run(folder: str | Path) -> Result:
         if not all(name.isidentifier() for name in extra):
             raise ValueError("a table's name is not a plain word")
         tables = {}
-        for name in (*_TABLES, *extra):
+        own = [*_TABLES, _HOLDINGS] if (folder / f"{_HOLDINGS}.parquet").exists() else _TABLES
+        for name in (*own, *extra):
             path = folder / f"{name}.parquet"
             tables[name] = pd.read_parquet(path)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it or run again.") from error
-    main = {name: tables.pop(name) for name in _TABLES}
+    main = {name: tables.pop(name) for name in own}
     return Result(**main, tables=tables, notes=notes, about=about)

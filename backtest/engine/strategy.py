@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from backtest.engine.view import View
 from backtest.notes import Note
+from backtest.reference import documented
 
 Targets = Mapping[str, ArrayLike]
 """Units to hold, by instrument: one number for all positions, or an array with one for each."""
@@ -18,11 +19,13 @@ Targets = Mapping[str, ArrayLike]
 class Strategy:
     """What to hold against a position. Annotated attributes are its settings.
 
-        class HalfDelta(Strategy):
-            fraction: float = 0.5
-
-            def hedge(self, view):
-                return {"stock": -self.fraction * view.delta_shares}
+    >>> import backtest as bt
+    >>> class HalfDelta(bt.Strategy):
+    ...     fraction: float = 0.5
+    ...     def hedge(self, view):
+    ...         return {"stock": -self.fraction * view.delta_shares}
+    >>> bt.run(bt.simulate_market(issuers=1, years=1), HalfDelta(fraction=0.6)).strategies[-1]
+    'half-delta:fraction=0.6'
 
     Each run works on its own copy, so a strategy may keep state on `self`.
     """
@@ -36,7 +39,11 @@ class Strategy:
         super().__init_subclass__(**options)
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+        if isinstance(cls.needs, str):
+            cls.needs = (cls.needs,)
         dataclass(kw_only=True, eq=False)(cls)
+        if cls.__module__.startswith("backtest."):
+            documented(cls)
 
     def start(self, view: View) -> None:
         """Called on the first date, before `hedge`: the place to set up state."""
@@ -44,7 +51,10 @@ class Strategy:
     def hedge(self, view: View) -> Targets:
         """The holdings wanted after today's close.
 
-        An instrument left out is sold. NaN keeps the last order, and is counted in the run's notes.
+        Give units by instrument: one number, an array in the order of `view.positions`, or a
+        Series or dict by position. An instrument left out is sold. NaN keeps the last order, and
+        is counted in the run's notes.
+
         It is also called on dates before any position is open, where its answer is ignored.
         """
         raise NotImplementedError(f"{type(self).__name__} needs a method hedge(self, view)")
@@ -52,3 +62,13 @@ class Strategy:
     def notes(self, view: View) -> list[Note]:
         """Called after the last date: anything the user should know, such as fallbacks taken."""
         return []
+
+
+class Unhedged(Strategy):
+    """Hold the position alone."""
+
+    def hedge(self, view: View) -> Targets:
+        return {}
+
+
+UNHEDGED = Unhedged.name

@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtest.arrays import Ints
 from backtest.errors import InputError
+from backtest.locks import reads_folder
 from backtest.market.findings import Finding, MarketError, Origin, Rows
 from backtest.market.market import ABOUT, FORMAT_VERSION, Market
 from backtest.market.reading.files import read_parquet
@@ -28,6 +29,7 @@ _RECENT_TABLES = ("schedules", "make_whole", "bond_events", "fx")
 _OURS = (IMPORTED, CORRECTED)
 
 
+@reads_folder
 def load_market(folder: str | Path) -> Market:
     """Read and check the tables of a market folder.
 

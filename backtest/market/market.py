@@ -1,5 +1,6 @@
 """A checked market."""
 
+import copy
 import datetime
 import hashlib
 from pathlib import Path
@@ -106,6 +107,12 @@ class Market:
             terms = cut._tables[name]
             cut._tables[name] = terms[~terms["bond"].isin(unissued)].reset_index(drop=True)
         return cut
+
+    def narrowed(self, **tables: pd.DataFrame) -> "Market":
+        """The market with some of its own rows in place of whole tables. Nothing is checked."""
+        market = copy.copy(self)
+        market._tables = self._tables | tables
+        return market
 
     def fingerprint(self) -> str:
         """SHA-256 of the tables' contents, whatever their file format or order of rows."""

@@ -43,12 +43,10 @@ class Curves:
     """With no axis of tenors: whether the curve has lost one."""
 
 
-def stopped_notes(table: str, names: Sequence[str], stopped: Flags) -> list[Note]:
-    """A count of the days (dates by `names`) on which a curve of `table` had lost a tenor."""
+def stopped_notes(table: str, names: Sequence[str], days: Floats) -> list[Note]:
+    """For each of `names`, the count of `days` on which a curve of `table` had lost a tenor."""
     message = f"A tenor of {table} had stopped being quoted, so the curve was read from the others."
-    return counted(
-        "fallback", f"{table}_tenor_stopped", message, names, stopped.sum(axis=0), "days"
-    )
+    return counted("fallback", f"{table}_tenor_stopped", message, names, days, "days")
 
 
 def days_of(column: pd.Series) -> Dates:

@@ -30,6 +30,10 @@ class Series:
             return np.full(len(self._rows), np.nan)
         return self._frame[column].to_numpy(float, na_value=np.nan)[self._rows]
 
+    def raw(self, column: str) -> pd.Series:
+        """A column of any type on `days`."""
+        return self._frame[column].iloc[self._rows]
+
     def latest(self, column: str, series: Ints, dates: Dates) -> Floats:
         """The last value given up to each date, or NaN."""
         if column not in self._frame:

@@ -1,1 +1,1 @@
-"""The built-in strategies: a subpackage for each product, a small file for each strategy."""
+"""Finding strategies: by name, or in the user's files."""

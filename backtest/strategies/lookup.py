@@ -1,15 +1,11 @@
-"""Finding a strategy from what the user wrote: a name, a file, a class or an instance.
+"""Finding a strategy from what the user wrote: a name, a file, a class or an instance."""
 
-Each product's subpackage lists its classes in `DEFAULT`, and in `ON_REQUEST` (class: reason) those
-that run only when named.
-"""
-
-import importlib
 from collections.abc import Iterable
 from pathlib import Path
 
 from backtest import settings
-from backtest.engine.strategy import Strategy
+from backtest.engine.product import Product
+from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError, unknown_name, user_error
 from backtest.strategies.loading import load
 
@@ -17,13 +13,12 @@ StrategyLike = str | Path | Strategy | type[Strategy]
 USER_FOLDER = Path("strategies")
 
 
-def built_in(product: str) -> tuple[list[type[Strategy]], dict[type[Strategy], str]]:
-    """A product's default strategies, and those that run only when named, with the reason."""
-    module = importlib.import_module(f"backtest.strategies.{product}")
-    return list(module.DEFAULT), dict(module.ON_REQUEST)
+def built_in(product: Product | type[Product]) -> list[type[Strategy]]:
+    """The strategies that run on a product when none is named."""
+    return list(dict.fromkeys([Unhedged, product.baseline, *product.strategies]))
 
 
-def resolve(wanted: StrategyLike, product: str) -> list[Strategy]:
+def resolve(wanted: StrategyLike, product: Product) -> list[Strategy]:
     """The strategies meant by `NAME`, `FILE.py` (all in it) or `FILE.py:NAME`.
 
     Text may end in `:setting=value,setting=value`.
@@ -46,8 +41,7 @@ def resolve(wanted: StrategyLike, product: str) -> list[Strategy]:
         file, _, name = text.rpartition(":")
         classes = [_pick(name, _classes_in(Path(file)))]
     else:
-        default, on_request = built_in(product)
-        known = [*default, *on_request]
+        known = [*built_in(product), *product.on_request]
         if text not in {kind.name for kind in known}:
             files = sorted(USER_FOLDER.glob("[!_.]*.py"))
             # A file named after the strategy spares the others, one of which may be unfinished.

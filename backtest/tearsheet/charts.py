@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from backtest import metrics
 from backtest.arrays import Dates, Floats
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.strategy import UNHEDGED
 from backtest.tearsheet import style
 
 Draw = Callable[[Figure], None]

@@ -53,9 +53,10 @@ def gravest(notes: Iterable[Note], noun: str = "position") -> list[str]:
             size = _amount(note) if note.unit else _extent(note)
             who = f"{note.strategy}: " if note.strategy else ""
             lines.append(f"{who}{finding} ({size})." if note.counts else f"{who}{finding}.")
-    bonds = sum(len(note.counts) for note in notes if note.code == "bond")
+    whole = [n for n in notes if n.kind == "left out" and not n.unit and not n.strategy]
+    names = sum(len(note.counts) for note in whole)
     rest = [count(more, "more warning") + " or fallback" + "s" * (more > 1)] * bool(more)
-    rest += [f"{count(bonds, 'bond')} left out"] * bool(bonds)
+    rest += [f"{count(names, 'position')} left out"] if names else []
     return lines + [f"The notes at the end list {listing(rest)}."] * bool(rest)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.strategy import UNHEDGED
 from backtest.tearsheet import formats
 from backtest.tearsheet.document import Block, Chart, Page, Section, Sketch, Table, Text
 from backtest.tearsheet.findings import Findings, rank

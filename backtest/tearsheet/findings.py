@@ -1,7 +1,7 @@
 """What a run's pages share: its series by position, and which hedge did best."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,24 +9,22 @@ import pandas as pd
 
 from backtest.arrays import Floats
 from backtest.engine.evidence import Evidence
-from backtest.engine.frames import UNHEDGED
 from backtest.engine.result import Result
+from backtest.engine.strategy import UNHEDGED
 from backtest.errors import unknown_name
 from backtest.metrics import Timeline
 from backtest.notes import Note
-
-_NOUNS = {"convertible": "bond", "basket": "basket", "barrier": "option"}
 
 
 class Findings:
     """A result of one position or many. With one, a median is that position's own figure."""
 
-    def __init__(self, result: Result):
+    def __init__(self, result: Result, noun: str = "position", title: Callable[[str], str] = str):
         self.result = result
         self.evidence = Evidence(result)
         self.strategies = result.strategies
         self.baseline: str = result.about["baseline"]
-        self.noun = _NOUNS.get(result.about["product"], "position")
+        self.noun, self.title = noun, title
         self.size = len(result.positions)
         self.medians = result.medians()
 
@@ -64,10 +62,6 @@ class Findings:
     def timeline(self) -> Timeline:
         """The rows, fresh where the position and the hedges of `focus` were quoted."""
         return self.evidence.shared(self.focus)
-
-    def title(self, position: str) -> str:
-        """What heads a position's page. A barrier option is named by its start date alone."""
-        return f"Option of {position}" if self.noun == "option" else position
 
     def summary(self, strategy: str) -> pd.DataFrame:
         rows = self.result.summary
@@ -112,6 +106,7 @@ def only(result: Result, position: str) -> Result:
         trades=own(result.trades),
         positions=terms,
         risks=own(result.risks),
+        holdings=own(result.holdings),
         tables={name: own(table) for name, table in result.tables.items()},
         notes=[
             new

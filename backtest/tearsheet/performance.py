@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from backtest import metrics
 from backtest.arrays import Floats
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.strategy import UNHEDGED
 from backtest.tearsheet import charts, formats, style
 from backtest.tearsheet.document import Block, Chart, Section, Table
 from backtest.tearsheet.findings import Findings
@@ -89,11 +89,15 @@ def ratio_table(title: str, rows: pd.DataFrame, caption: str = "") -> Table:
 def sources(found: Findings) -> Table:
     """Fractions of each position's own capital, so that no currencies are added."""
     result = found.result
-    totals = result.daily.groupby(["strategy", "position"])[list(_SOURCES)].sum()
+    parts = [*result.daily.columns[result.daily.columns.str.startswith("pnl_")], "pnl"]
+    totals = result.daily.groupby(["strategy", "position"])[parts].sum()
     capital = result.positions.set_index("position")["capital"]
     shares = totals.div(capital, axis=0, level="position").groupby("strategy").mean()
     shares = shares.loc[found.strategies, (shares != 0).any() | (shares.columns == "pnl")]
-    header = ["Strategy", *(_SOURCES[name] for name in shares)]
+    header = [
+        "Strategy",
+        *(_SOURCES.get(name, f"{name[4:].capitalize()} hedge") for name in shares),
+    ]
     rows = [[name, *(percent(value, 2) for value in row)] for name, row in shares.iterrows()]
     caption = "Over the whole window, as a percentage of initial capital."
     if found.size > 1:

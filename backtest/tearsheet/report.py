@@ -1,19 +1,15 @@
 """A tearsheet: to show in a notebook, to save, or to take charts from."""
 
-import hashlib
 import html
-import re
 from functools import cached_property
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from backtest.engine.result import Result
 from backtest.engine.store import MARKER
-from backtest.errors import InputError, unknown_name
+from backtest.errors import unknown_name
 from backtest.output import check_writable, staged_folder
 from backtest.tearsheet import drawing, render
-from backtest.tearsheet.compose import compose
 from backtest.tearsheet.document import Document
 
 
@@ -69,30 +65,3 @@ class Report:
             f'<iframe title="{html.escape(self.document.title)}" sandbox="allow-scripts" '
             f'style="width:100%;height:80vh;min-height:600px;border:0" srcdoc="{page}"></iframe>'
         )
-
-
-def report(result: Result, position: str | None = None) -> Report:
-    """The tearsheet of a run or, in full, of one `position` in it.
-
-    `result` is from `run` or `load_run`, and `position` is a name in its `positions`. Returns a
-    `Report`, which shows itself in a notebook and has `save(folder)`, `charts` and `figure(name)`.
-
-    >>> import backtest as bt
-    >>> market = bt.simulate_market(issuers=2, years=1)
-    >>> "cumulative_return" in bt.report(bt.run(market, "bs-delta"), "SIM01-CB").charts
-    True
-    """
-    if not isinstance(result, Result):
-        raise InputError(
-            f"report was given a {type(result).__name__}. Give the result of run or load_run; "
-            "a sweep has its own .report()."
-        )
-    document = compose(result, position)
-    return Report(document) if position is None else Report(document, _stem(position))
-
-
-def _stem(position: str) -> str:
-    """A file name that any system takes, and that differs for names that are cleaned alike."""
-    plain = re.sub(r"[^\w.-]", "_", position)[:50]
-    digest = hashlib.sha256(position.encode()).hexdigest()[:8]
-    return f"report-{plain}" if plain == position else f"report-{plain}-{digest}"

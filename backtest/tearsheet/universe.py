@@ -1,4 +1,4 @@
-"""The pages of a run of many positions: how F is spread, where each hedge works, and the book."""
+"""The pages of a run of many positions: how F is spread, and the book."""
 
 from typing import Any
 
@@ -7,15 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.arrays import Floats
-from backtest.engine.evidence import buckets
-from backtest.engine.frames import UNHEDGED
 from backtest.engine.portfolio import portfolios
 from backtest.tearsheet import charts, formats, performance, style
 from backtest.tearsheet.document import Block, Chart, Section, Text
 from backtest.tearsheet.findings import Findings
 from backtest.tearsheet.verdict import comparison
 
-_GROUPINGS = {"delta": "delta", "spread": "credit spread", "leverage": "debt to equity"}
 _FEWEST_FOR_BOX = 8
 _CHARTED_CURRENCIES = 3
 
@@ -33,7 +30,7 @@ def distribution(found: Findings) -> Section:
     title = f"Across {found.noun}s"
     if ratios.empty:
         return Section(title, [])
-    low, high = _limits(ratios.to_numpy())
+    low, high = limits(ratios.to_numpy())
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -41,7 +38,7 @@ def distribution(found: Findings) -> Section:
             values, colour = ratios[name].dropna().to_numpy(), style.colour(name)
             # Spread by the golden ratio, which is even and the same on every drawing.
             jitter = (np.arange(len(values)) * 0.618034 + 0.5) % 1 - 0.5
-            axes.plot(values.clip(low, high), row + 0.56 * jitter, **_dots(len(values), colour))
+            axes.plot(values.clip(low, high), row + 0.56 * jitter, **dots(len(values), colour))
             first, median, third = np.quantile(values, [0.25, 0.5, 0.75]).clip(low, high)
             if len(values) >= _FEWEST_FOR_BOX:
                 axes.barh(
@@ -49,7 +46,7 @@ def distribution(found: Findings) -> Section:
                 )
             axes.vlines(median, row - 0.34, row + 0.34, color=style.INK, lw=1.8, zorder=4)
         axes.axvline(1, color=style.colour(found.baseline), lw=0.9, zorder=1)
-        axes.set(xscale="log", xlim=_padded(low, high), ylim=(ratios.shape[1] - 0.5, -0.5))
+        axes.set(xscale="log", xlim=padded(low, high), ylim=(ratios.shape[1] - 0.5, -0.5))
         axes.set_yticks(range(ratios.shape[1]), [style.shorten(name) for name in ratios])
         axes.tick_params("y", length=0, labelcolor=style.INK)
         axes.grid(False, axis="y")
@@ -59,38 +56,11 @@ def distribution(found: Findings) -> Section:
     caption = (
         f"A dot for each {found.noun}; left of the line, it beat {found.baseline}. The bar is the "
         f"median{', and the box holds the middle half' * (found.size >= _FEWEST_FOR_BOX)}."
-        + _clipped(ratios.to_numpy(), low, high)
+        + clipped(ratios.to_numpy(), low, high)
     )
     height = min(0.6 + 0.34 * max(ratios.shape[1], 2), 8.0)
     chart = Chart("f_distribution", "Distribution of F", draw, caption, height=height)
     return Section(title, [chart, *performance.horizons(found)])
-
-
-def where(found: Findings) -> Section:
-    """F by each position's median delta, spread and leverage."""
-    risks, blocks = found.result.risks, list[Block]()
-    hedges = [name for name in found.ranking if name not in (UNHEDGED, found.baseline)]
-    for column in ("delta", "spread_bp"):
-        if found.ranking and column in risks:
-            shown = hedges[0] if hedges else UNHEDGED
-            blocks += _scatter(found, shown, risks.groupby("position")[column].median())
-    for name, labels in buckets(found.result).items():
-        rows = found.evidence.median_ratios(by=labels)
-        if rows["group"].nunique() > 1:
-            sizes = rows.groupby("group")["positions"].transform("max")
-            rows["group"] = [
-                f"{group} ({formats.count(size, found.noun)})"
-                for group, size in zip(rows["group"], sizes, strict=True)
-            ]
-            rows = rows[rows["strategy"] != found.baseline]
-            blocks.append(performance.ratio_table(f"Median F by {_GROUPINGS[name]}", rows))
-    words = (
-        f"Each {found.noun} is placed by its median over the whole run, which was not known at the "
-        "start. Brackets hold 95% intervals."
-    )
-    if len(found.everywhere) < len(found.strategies):
-        words += f" A strategy counts only the {found.noun}s that it ran on."
-    return Section("Where each hedge works", [Text(words), *blocks] if blocks else [])
 
 
 def books(found: Findings) -> list[Block]:
@@ -141,54 +111,23 @@ def books(found: Findings) -> list[Block]:
     return blocks
 
 
-def _scatter(found: Findings, strategy: str, across: pd.Series) -> list[Chart]:
-    points = pd.DataFrame({"x": across, "f": ratios_by_position(found)[strategy]}).dropna()
-    is_delta = across.name == "delta"
-    if points["x"].nunique() < 2:
-        return []
-    low, high = _limits(points["f"].to_numpy())
-    points = points.sort_values("x")
-    groups = min(len(points) // 10, 10)
-    trend = points.groupby(np.arange(len(points)) * groups // len(points)).median()
-
-    def draw(figure: Figure) -> None:
-        axes = figure.subplots()
-        dots = _dots(len(points), style.colour(strategy))
-        x = points["x"] if is_delta else points["x"].clip(lower=1.0)
-        axes.plot(x, points["f"].clip(low, high), label=strategy, **dots)
-        if groups > 2:
-            axes.plot(trend["x"], trend["f"], color=style.INK, label="median of neighbours")
-        axes.axhline(1, color=style.colour(found.baseline), lw=0.9, zorder=1)
-        axes.set(yscale="log", ylim=_padded(low, high), ylabel="F (log scale)")
-        if is_delta:
-            axes.set_xlabel("median delta, % of conversion shares")
-            style.percent_axis(axes.xaxis)
-        else:
-            axes.set(xscale="log", xlabel="median spread, bp (log scale)")
-        style.legend(figure)
-
-    name = "delta" if is_delta else "spread"
-    caption = _clipped(points["f"].to_numpy(), low, high).strip()
-    return [Chart(f"f_against_{name}", f"F against {name}", draw, caption, False, 2.6)]
-
-
-def _dots(size: int, colour: str) -> dict[str, Any]:
+def dots(size: int, colour: str) -> dict[str, Any]:
     few = size < 100
     style_of = {"ms": 4.5 if few else 2.4, "alpha": 0.8 if few else 0.5}
     return {"marker": "o", "ls": "", "mew": 0, "color": colour, **style_of}
 
 
-def _limits(ratios: Floats) -> tuple[float, float]:
+def limits(ratios: Floats) -> tuple[float, float]:
     """A range for a log axis that holds 1, and that a few wild values do not stretch."""
     low, high = np.nanquantile(ratios, [0.005, 0.995], method="nearest")
     return float(np.clip(low, 1e-4, 0.95)), float(max(high, 1.05))
 
 
-def _padded(low: float, high: float) -> tuple[float, float]:
+def padded(low: float, high: float) -> tuple[float, float]:
     margin = (high / low) ** 0.04
     return low / margin, high * margin
 
 
-def _clipped(ratios: Floats, low: float, high: float) -> str:
+def clipped(ratios: Floats, low: float, high: float) -> str:
     beyond = int(((ratios < low) | (ratios > high)).sum())
     return f" At the edge: {formats.count(beyond, 'value')} beyond the scale." * bool(beyond)

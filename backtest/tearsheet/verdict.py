@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.strategy import UNHEDGED
 from backtest.tearsheet import closing, formats
 from backtest.tearsheet.document import Block, Bullets, Section, Table, Text
 from backtest.tearsheet.findings import Findings

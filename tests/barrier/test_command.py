@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import backtest as bt
-from backtest.tearsheet import barrier as sheet
+from backtest.products.barrier import pages as sheet
 from backtest.tearsheet.document import Document
 from backtest.tearsheet.report import Report
 from tests.barrier.markets import START, market, product, random_closes, table
@@ -52,7 +52,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(barrier, tmp_path, argume
 @pytest.mark.parametrize("changes", [{"end": START}, {"names": ("A",), "barrier": 0}])
 def test_the_sections_draw_for_one_day_and_for_one_name(changes):
     result = bt.run(market(table(random_closes())), product=product(**changes))
-    report = Report(Document("", "", sheet.sections(result)))
+    report = Report(Document("", "", sheet._sections(result)))
     assert len(report.charts) == 4
     assert all(report.figure(name).axes[0].lines for name in report.charts)
 

@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 import backtest as bt
+from backtest.instruments.rates import rates_for
 from backtest.models.cds import price_cds_on_curve, standard_maturity
 from backtest.models.cds.curves import HazardCurve, ZeroCurve
-from backtest.products.basket import Basket, model_risk
+from backtest.products.basket import model_risk
 from backtest.products.basket.curves import name_curves
-from backtest.products.basket.review import holdings
-from backtest.products.rates import rates_for
+from backtest.products.basket.pages import _holdings as holdings
+from backtest.products.basket.product import Basket
 from tests.basket.markets import DATES, NAMES, START, market, tables
 
 NOTIONAL = 10_000_000

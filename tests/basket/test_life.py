@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import backtest as bt
-from backtest.products.basket import Basket, model_risk
+from backtest.products.basket import model_risk
+from backtest.products.basket.product import Basket
 from tests.basket.markets import START, market, tables
 from tests.credit.test_conventions import still_curve, weekdays
 

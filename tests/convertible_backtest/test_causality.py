@@ -7,7 +7,7 @@ import pytest
 import backtest as bt
 from backtest.strategies.lookup import built_in
 
-DEFAULT, ON_REQUEST = built_in("convertible")
+DEFAULT, ON_REQUEST = built_in(bt.Convertibles), bt.Convertibles.on_request
 STRATEGIES = [
     *DEFAULT,
     *ON_REQUEST,

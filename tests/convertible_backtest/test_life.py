@@ -163,10 +163,11 @@ def test_a_bond_is_model_marked_until_its_first_quote_and_the_step_is_no_gain():
     whole = run(given, spread_source="flat")
     cut = {name: f[f["date"] < DATES[40]] if "date" in f else f for name, f in given.items()}
     early = daily(run(cut, spread_source="flat"))
-    pd.testing.assert_frame_equal(daily(whole).iloc[:40, :-2], early.iloc[:, :-2])
+    pd.testing.assert_frame_equal(daily(whole).iloc[:40], early, check_categorical=False)
     assert daily(whole)["price"].diff().iloc[50] > 20
     assert abs(daily(whole)["pnl"].iloc[50]) < 1000
     assert summary(whole)["marking"] == "model-marked until quoted"
+    assert summary(whole)["intervals"] == whole.returns("bs-delta")[1].span_counts()[0] == 89
     assert daily(run(given, spread_source="flat", marks="market")).index[0] == DATES[50]
 
 

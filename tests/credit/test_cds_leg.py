@@ -1,14 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from backtest.engine.book import POSITION, Book, Leg
-from backtest.engine.costs import Costs
-from backtest.engine.ledger import Ledger
+from backtest import Costs, Rebalance, Strategy
+from backtest.engine import postings
+from backtest.engine.loop import run_loop
+from backtest.instruments import kinds
+from backtest.instruments.cds import cds_leg
+from backtest.instruments.rates import Rates
 from backtest.market.market import Market
 from backtest.models.cds import ZeroCurve
-from backtest.products.cds_leg import cds_leg
-from backtest.products.rates import Rates
+from backtest.tools import Book, Days, Instrument, Life
 from tests.credit.quantlib import QuantLibCds
 
 MILLION = 1e6
@@ -39,22 +43,25 @@ def hedge(tables, dates, tickers=("A",), years=5.0, rate=0.0, default=None, **op
 
 
 def gains(found):
-    return np.array([found.leg.gain(t)[0] for t in range(1, len(found.age))])
+    return found.leg.gain(np.arange(1, len(found.age)))[:, 0]
 
 
 def ledger_of(found, dates):
     """A million of protection, held in the engine's ledger beside an empty position."""
-    zeros, live = np.zeros((len(dates), 1)), np.ones((len(dates), 1), bool)
-    positions = pd.DataFrame({"position": ["P"], "quantity": 0.0, "capital": MILLION})
-    legs = {POSITION: Leg("bond", "position", zeros, live), "cds": found.leg}
-    ledger = Ledger(
-        Book("test", "", dates, positions, live, ~live, live, zeros, zeros, legs, {}), Costs()
+
+    class Protect(Strategy):
+        def hedge(self, view):
+            return {"cds": MILLION}
+
+    book = Book(
+        Life(Days.of([dates])),
+        pd.DataFrame({"position": ["P"], "quantity": 0.0, "capital": MILLION}),
+        {
+            "position": Instrument(kinds.BOND, np.zeros(len(dates))),
+            "cds": replace(found.leg, labels=("A",)),
+        },
     )
-    for t in range(len(dates)):
-        ledger.open_day(t)
-        ledger.trade(t, "cds", np.array([MILLION]))
-        ledger.close_day(t)
-    return ledger
+    return run_loop(Market(), book, Protect(), Costs(), Rebalance(), 0).ledger
 
 
 def test_a_ledger_worked_by_hand():
@@ -68,9 +75,9 @@ def test_a_ledger_worked_by_hand():
     assert found.leg.income[:, 0] * MILLION == pytest.approx(income)
     ledger = ledger_of(found, dates)
     expected = [0, -55.56, -27.78, -111.11, 699_944.44, 0]
-    assert ledger.column("pnl_cds") == pytest.approx(expected, abs=0.005)
-    assert ledger.accounts["cds"].record[:, 0, 0].tolist() == [MILLION] * 4 + [0, 0]
-    assert ledger.column("nav")[-1] - MILLION == pytest.approx(ledger.pnl().sum())
+    assert ledger.pnl_parts()["pnl_cds"] == pytest.approx(expected, abs=0.005)
+    assert ledger.record("cds")[:, 0].tolist() == [MILLION] * 4 + [0, 0]
+    assert ledger.column(postings.NAV)[-1] - MILLION == pytest.approx(ledger.pnl().sum())
 
 
 def test_marks_roll_and_costs_match_quantlib():
@@ -88,11 +95,13 @@ def test_marks_roll_and_costs_match_quantlib():
     new, later = cash(1, "2028-12-20", 500, 340), cash(2, "2028-12-20", 500, 330)
     ledger = ledger_of(found, dates)
     expected = MILLION * np.array([0, closed - old - 0.01 * 92 / 360, later - new])
-    assert ledger.column("pnl_cds") == pytest.approx(expected, abs=0.005)
+    assert ledger.pnl_parts()["pnl_cds"] == pytest.approx(expected, abs=0.005)
     cr01 = np.array(
         [cash(0, "2028-06-20", 100, 291) - old, cash(1, "2028-12-20", 500, 341) - new, 0]
     )
-    assert ledger.column("pnl_costs") == pytest.approx(-2 * MILLION * cr01 * [1, 2, 0], abs=0.005)
+    assert ledger.pnl_parts()["pnl_costs"] == pytest.approx(
+        -2 * MILLION * cr01 * [1, 2, 0], abs=0.005
+    )
 
 
 @pytest.mark.parametrize("roll", ["2024-03-20", "2024-03-27"])
@@ -102,14 +111,14 @@ def test_the_jump_at_a_flagged_roll_is_not_pnl(roll):
         np.where(dates < np.datetime64(roll), 100.0, 112.0),
         dates == np.datetime64(roll),
     )
-    flagged = hedge([quotes(dates, spreads, roll=flags)], dates, kind="index")
-    plain = hedge([quotes(dates, spreads)], dates, kind="index")
+    flagged = hedge([quotes(dates, spreads, roll=flags)], dates, kind=kinds.INDEX)
+    plain = hedge([quotes(dates, spreads)], dates, kind=kinds.INDEX)
     assert gains(flagged)[flags[1:]] == pytest.approx(-0.01 / 360)
     # With no flag, a change is taken for the jump only on the day that the index is due to roll.
     assert (gains(plain)[flags[1:]] > 0.005) == (roll == "2024-03-27")
     assert flagged.leg.rolled.sum() == 1
-    assert flagged.leg.columns == ("cds_notional", "index_notional")
-    notes = plain.notes(["B"], np.ones((len(dates), 1), bool))
+    assert flagged.leg.kind.columns == ("cds_notional", "index_notional")
+    notes = plain.notes(["B"], sum)
     assert {note.code: note.total for note in notes} == {
         "index_recovery": 12,
         "index_roll_unflagged": 1,
@@ -131,7 +140,7 @@ def test_recovery_and_half_spread_come_from_the_data():
     peer = QuantLibCds(dates[0], ZeroCurve(1, 0.04)).cash_settlement("2029-06-20", 100, 250, 0.15)
     assert found.leg.value[0, 0] == pytest.approx(peer, abs=1e-9)
     assert found.leg.half_spread_bp[0, 0] == 7
-    assert not found.notes(["B"], np.ones((1, 1), bool))
+    assert not found.notes(["B"], sum)
 
 
 def test_no_row_depends_on_later_data_or_on_other_columns():

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from backtest.days import Days
 from backtest.errors import InputError
+from backtest.instruments import kinds
+from backtest.instruments.rates import rates_for
 from backtest.market.market import Market
 from backtest.market.panels import cds_curves
 from backtest.models.cds import ZeroCurve, standard_maturity
-from backtest.products.rates import rates_for
 from tests.credit.quantlib import QuantLibCds
 from tests.credit.test_cds_leg import days, gains, hedge, quotes
 
@@ -27,7 +29,7 @@ def still_curve(dates, tenors, quarterly=False, ticker="A"):
 
 
 def codes(found):
-    return {note.code: note.total for note in found.notes(["B"], np.ones(found.age.shape, bool))}
+    return {note.code: note.total for note in found.notes(["B"], sum)}
 
 
 @pytest.mark.parametrize("tenors", [[5.0], [5.0, 7.0]])
@@ -56,8 +58,8 @@ def test_single_names_rolled_quarterly_until_december_2015_and_indices_never_did
         return list(dates[found.leg.rolled[:, 0]].astype(str))
 
     assert rolls("A") == ["2015-06-22", "2015-09-21", "2016-03-21", "2016-09-20"]
-    assert rolls("CDX.IG", kind="index") == ["2015-09-21", "2016-03-21", "2016-09-20"]
-    assert rolls("CDX.NA.HY", kind="index") == ["2015-09-28", "2016-03-28", "2016-09-27"]
+    assert rolls("CDX.IG", kind=kinds.INDEX) == ["2015-09-21", "2016-03-21", "2016-09-20"]
+    assert rolls("CDX.NA.HY", kind=kinds.INDEX) == ["2015-09-28", "2016-03-28", "2016-09-27"]
     early = weekdays("2013-01-02", "2013-12-31")
     earned = gains(hedge(still_curve(early, [3.0, 5.0], quarterly=True), early))
     assert earned.max() < 0
@@ -84,7 +86,7 @@ def test_coupons(ticker, kind, given, coupon):
 def test_an_index_quoted_as_a_price_is_marked_at_that_price():
     dates = days("2024-04-01", "2024-04-02", "2024-04-03")
     table = quotes(dates, np.nan, ticker="CDX.HY", price=[107.0, 102.0, 102.0])
-    found = hedge([table], dates, ["CDX.HY"], rate=0.04, kind="index")
+    found = hedge([table], dates, ["CDX.HY"], rate=0.04, kind=kinds.INDEX)
     assert gains(found) == pytest.approx([0.05 - 0.05 / 360, -0.05 / 360])
     assert found.leg.quoted[:, 0].tolist() == [True, True, False]
     rates = pd.DataFrame({"date": pd.to_datetime(dates), "tenor": 1.0, "rate": 0.04})
@@ -92,7 +94,7 @@ def test_an_index_quoted_as_a_price_is_marked_at_that_price():
     peer = QuantLibCds(dates[0], ZeroCurve(1, 0.04)).cash_settlement("2029-06-20", 500, spread, 0.4)
     assert peer == pytest.approx(-0.07 - 0.05 * 13 / 360, abs=1e-9)
     with pytest.raises(InputError, match=r"CDX.HY on 2024-04-01: no spread gives 150"):
-        hedge([table.assign(price=150.0)], dates, ["CDX.HY"], kind="index")
+        hedge([table.assign(price=150.0)], dates, ["CDX.HY"], kind=kinds.INDEX)
 
 
 def test_a_repeat_ends_no_span_and_a_second_cannot_be_traded_or_rolled_on():
@@ -114,7 +116,7 @@ def test_a_tenor_that_stops_is_dropped_and_a_slow_one_is_kept():
     assert np.isfinite(curves.values[:, 0]).sum(axis=0).tolist() == [25, 260, 260, 109]
     found = rates_for(market, None, dates)
     assert (found.cash[24], found.cash[25]) == (0.01, 0.03)
-    notes = found.notes(["B"], np.ones((len(dates), 1), bool))
+    notes = found.notes(["B"], Days.of([dates]), np.ones(len(dates), bool))
     assert {note.code: note.total for note in notes} == {"rates_tenor_stopped": 235}
     assert np.isfinite(cds_curves(market, ["A"], days("2030-01-01")).values).sum() == 2
 

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from backtest.engine.evidence import Evidence, buckets
+from backtest.engine.evidence import Evidence
 from backtest.engine.portfolio import portfolios
 from backtest.errors import InputError
 from backtest.models.bootstrap import variance_ratio_interval
+from backtest.products.convertible.buckets import buckets
 from tests.credit.simulated import TRUE_F, paired, result_of, wild_returns
 
 

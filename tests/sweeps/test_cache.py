@@ -25,7 +25,7 @@ def builds(monkeypatch, tmp_path):
     monkeypatch.setenv("BACKTEST_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.delenv("BACKTEST_CACHE_MB")
     monkeypatch.setattr(bt.Convertibles, "build", build)
-    monkeypatch.delattr(bt.Convertibles, "review")
+    monkeypatch.delattr(bt.Convertibles, "tables")
     monkeypatch.setattr(cache, "_hash_source", lambda: cache.SOURCE_HASH)
     return built
 
@@ -78,7 +78,7 @@ def test_what_the_key_cannot_vouch_for_is_not_cached(builds, market, monkeypatch
 def test_a_damaged_book_is_built_again_and_mended(builds, market):
     wanted = fetch(market).price
     [path] = files()
-    path.write_bytes(path.read_bytes().replace(wanted[5, 0].tobytes(), bytes(8)))
+    path.write_bytes(path.read_bytes().replace(wanted[5].tobytes(), bytes(8)))
     book = fetch(market)
     assert np.array_equal(book.price, wanted) and book.notes[-1].code == "cache_damaged"
     assert not fetch(market).notes and len(builds) == 2

@@ -1,14 +1,12 @@
 """A product that is quick to build: shares A0, A1... each hedged with its twin B0, B1..."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from backtest import InputError, Market, Strategy
-from backtest.engine.book import Book
-from backtest.products.stock_leg import stock_leg
+from backtest import InputError, Market, Product, Strategy
+from backtest.tools import Book, Field, Life, Shared, Stocks
 
 
 def pairs(days=260, count=3, beta=0.8, seed=0):
@@ -25,37 +23,33 @@ def pairs(days=260, count=3, beta=0.8, seed=0):
     return Market(stocks=pd.concat(tables), name="pairs", simulated=True)
 
 
+class BsDelta(Strategy):
+    def hedge(self, view):
+        return {"stock": -view.delta_shares}
+
+
 @dataclass(frozen=True, kw_only=True)
-class Pairs:
-    name: ClassVar[str] = "convertible"
+class Pairs(Product):
+    baseline = BsDelta
     delta: float = 0.5
     window: int = 1
 
     def build(self, market, needs, progress):
         if self.delta == 13:
             raise InputError("No such delta.")
-        stocks = market["stocks"]
-        dates = np.unique(stocks["date"].to_numpy()).astype("datetime64[D]")
-        names = sorted(name for name in set(stocks["ticker"]) if name[0] == "A")
-        held = stock_leg(market, names, dates).leg
-        held.part = "position"
-        hedge = stock_leg(market, [f"B{name[1:]}" for name in names], dates).leg
-        live = np.ones(held.value.shape, bool)
-        live[:30, 1:2] = False
-        about = {"currency": "USD", "marking": "market", "quantity": 1.0, "capital": 200.0}
+        names = sorted(name for name in set(market["stocks"]["ticker"]) if name[0] == "A")
+        held, hedge = Stocks(market, names), Stocks(market, [f"B{name[1:]}" for name in names])
+        days = held.days
+        live = (days.series != 1) | (days.cumsum(np.ones(len(days))) > 30)
+        twin = Shared(hedge.days, np.arange(len(names)))
+        about = {"currency": "USD", "quantity": 1.0, "capital": 200.0}
         return Book(
-            product=self.name,
-            baseline="bs-delta",
-            dates=dates,
-            positions=pd.DataFrame({"position": names} | about),
-            live=live,
-            closing=np.zeros_like(live),
-            fresh=live,
-            price=held.value,
-            cash_rate=live * 0.02,
-            legs={"position": held, "stock": hedge},
-            risks={"delta_shares": self.delta * hedge.value / 200},
-            saved_risks=("delta_shares",),
+            Life(days, live),
+            pd.DataFrame({"position": names} | about),
+            instruments={"position": held.instrument(), "stock": hedge.instrument()},
+            fields={"delta_shares": Field(self.delta * hedge.value / 200, shared=twin)},
+            saved=("delta_shares",),
+            cash_rate=0.02,
             lacks={"cds": {names[0]: "It has no CDS."}},
         )
 

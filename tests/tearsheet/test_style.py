@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
+import backtest as bt
 from backtest import InputError
 from backtest.strategies import lookup
 from backtest.tearsheet import formats, style
@@ -30,10 +31,10 @@ def lab(colour, vision):
     return 116 * y - 16, 500 * (x - y), 200 * (y - z)
 
 
-@pytest.mark.parametrize("product", ["convertible", "basket", "barrier"])
+@pytest.mark.parametrize("product", [bt.Convertibles, bt.Basket, bt.Barrier])
 @pytest.mark.parametrize("vision", VISION)
 def test_strategies_can_be_told_apart_by_colour_blind_readers(product, vision):
-    default, on_request = lookup.built_in(product)
+    default, on_request = lookup.built_in(product), product.on_request
     names = [kind.name for kind in (*default, *on_request)]
     colours = style.palette([*names, "mine", "yours", "min-variance:half_life=40", "theirs"])
     for (one, first), (other, second) in itertools.combinations(colours.items(), 2):

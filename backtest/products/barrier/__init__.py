@@ -1,5 +1,1 @@
 """Short calls on a basket of stocks, knocked out at a barrier: one position for each start date."""
-
-from backtest.products.barrier.product import Barrier
-
-__all__ = ["Barrier"]

@@ -1,17 +1,11 @@
 """The model of one option, from closes before its start."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from backtest.arrays import Dates, Floats
 from backtest.metrics import WEEKDAYS
 from backtest.products.barrier.history import History
-
-if TYPE_CHECKING:
-    from backtest.products.barrier.product import Barrier
-
-MIN_RETURNS = 20
+from backtest.products.barrier.settings import MIN_RETURNS, Settings
 
 
 class NoEstimate(Exception):
@@ -26,7 +20,7 @@ def model_years(start: Dates | np.datetime64, end: Dates | np.datetime64) -> Flo
     return np.maximum(np.busday_count(start, end), 0.25 * (end > start)) / WEEKDAYS
 
 
-def estimate(product: "Barrier", history: History, row: int) -> tuple[Floats, Floats, int]:
+def estimate(product: Settings, history: History, row: int) -> tuple[Floats, Floats, int]:
     """Volatilities, correlations and the number of returns behind them, for a start on `row`.
 
     Returns are total log returns between the dates on which every name closed. Pairs estimated on
@@ -41,7 +35,7 @@ def estimate(product: "Barrier", history: History, row: int) -> tuple[Floats, Fl
             f"Fewer than {MIN_RETURNS} returns of all the names precede the start. Start later, or "
             "set volatilities and correlations."
         )
-    prices, paid = history.adjusted[rows], np.diff(history.stocks.dividends[rows], axis=0)
+    prices, paid = history.adjusted[rows], np.diff(history.dividends[rows], axis=0)
     returns = np.log((prices[1:] + paid) / prices[:-1])
     spans = model_years(history.dates[rows[:-1]], history.dates[rows[1:]])
     returns -= spans[:, None] * returns.sum(axis=0) / spans.sum()

@@ -1,102 +1,58 @@
-"""The settings of a barrier backtest."""
+"""A basket barrier option as a product."""
 
-import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any
 
-from backtest import settings
+from numpy.typing import ArrayLike
+
 from backtest.engine.book import Book
-from backtest.engine.result import Result
-from backtest.errors import InputError
+from backtest.engine.outcome import Outcome
+from backtest.engine.product import Product
 from backtest.market.market import Market
-from backtest.models.barrier import paths, pricer, terms
-from backtest.models.barrier.replication import strike_grid
-from backtest.products.barrier.book import build_book
-from backtest.products.barrier.estimates import MIN_RETURNS
-from backtest.products.barrier.hedge_errors import with_hedge_errors
+from backtest.products.barrier.assemble import build_book
+from backtest.products.barrier.settings import Settings
+from backtest.products.barrier.strategies.additive_static import AdditiveStatic
+from backtest.products.barrier.strategies.dynamic_delta import DynamicDelta
+from backtest.products.barrier.strategies.single_calls import SingleCalls
+from backtest.reference import documented
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
-class Barrier:
+class Barrier(Settings, Product):
     """A short down-and-out call on a basket of `names`, marked by the model.
 
     The basket is worth 100 at the start and then holds fixed numbers of shares, adjusted for splits
     and not for dividends. `strike` and `barrier` are fractions of that 100.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=3, years=1, events=False)
+    >>> option = bt.Barrier(names=["SIM01", "SIM02"], years=0.1, start="2021-03-01")
+    >>> bt.run(market, "dynamic-delta", product=option).positions["finished"].tolist()
+    [True]
     """
 
-    name: ClassVar[str] = "barrier"
-
-    names: tuple[str, ...]
-    start: datetime.date | None = None
-    """The option is sold at the first close of every name from then. None: once the data holds
-    `lookback` returns."""
-    end: datetime.date | None = None
-    """Later data is not read."""
-    years: float = 1.0
-    strike: float = 1.0
-    barrier: float = 0.8
-    """The option is void once the basket closes at or below it. 0 gives a European call."""
-    weights: tuple[float, ...] | None = None
-    """Each name's part of the starting basket, scaled to add up to 1. None: equal."""
-    notional: float = 1_000_000.0
-    """The starting value of the basket that the call is on, and the position's capital."""
-    currency: str | None = None
-    """Chooses the curve in `rates`. Prices are not converted."""
-    roll: Literal["weekly", "monthly", "quarterly", "yearly"] | None = None
-    """Sell another option this often, each one a position."""
-    last_start: datetime.date | None = None
-    after_knock_out: Literal["unwind", "hold"] = "unwind"
-    """`unwind` closes every hedge at the close that knocks out. `hold` keeps the position open to
-    expiry, so a static hedge runs on."""
-    lookback: int = 252
-    """The returns before each start that its volatilities and correlations are estimated from."""
-    volatilities: tuple[float, ...] | None = None
-    """Replace the estimates: one for all names, or one for each."""
-    correlations: tuple[float, ...] | None = None
-    """Replace the estimates: one for all pairs, or those below the diagonal, row by row."""
-    strikes: tuple[float, ...] = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0)
-    """Of the options on single stocks, as fractions of each starting price. Puts below 1."""
-    fit_paths: int = 4096
-    """To find the static hedge, and as many fresh ones to assess it."""
-    mark_paths: int = 2048
-    """For each day's mark and deltas. A power of two."""
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        settings.normalise(self)
-        count = len(self.names)
-        if not 1 <= count <= terms.MAX_ASSETS or len(set(self.names)) < count:
-            raise InputError(
-                f"names is {','.join(self.names)!r}. Give 1 to {terms.MAX_ASSETS} distinct ones."
-            )
-        if self.barrier >= 1:
-            raise InputError(
-                f"barrier is {self.barrier:g}, at or above the basket, so the option starts "
-                "knocked out. Give a fraction of the starting basket below 1, such as 0.8."
-            )
-        settings.require(self, "barrier", 0, 1)
-        settings.require(self, "strike", 0, 10)
-        settings.require(self, "years", 0.01, 30)
-        settings.require(self, "notional", 1, 1e15)
-        settings.require(self, "lookback", MIN_RETURNS, 100_000)
-        settings.require(self, "fit_paths", paths.MIN_PATHS, paths.MAX_PATHS)
-        settings.require(self, "seed", 0, 2**32 - 1)
-        pricer.check_sobol("mark_paths", self.mark_paths)
-        strike_grid(self.strikes)
-        if self.weights is not None:
-            terms.one_each("weights", self.weights, count, positive=True)
-        if self.volatilities is not None:
-            terms.Assets([1.0] * count, self.volatilities)
-        if self.correlations is not None:
-            terms.correlation_matrix(self.correlations, count)
-        for name in ("end", "last_start"):
-            if self.start and (day := getattr(self, name)) and day < self.start:
-                raise InputError(f"{name} {day} is before start {self.start}. Give a later date.")
-        if self.last_start and not self.roll:
-            raise InputError("last_start needs rolling starts. Set roll, or leave last_start out.")
+    name = "barrier"
+    strategies = (AdditiveStatic, SingleCalls, DynamicDelta)
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
         return build_book(self, market, needs, progress)
 
-    def review(self, result: Result) -> Result:
-        return with_hedge_errors(result)
+    def summary_columns(self, outcome: Outcome) -> Mapping[str, ArrayLike]:
+        """How each option ended, and its `hedge_error`.
+
+        The error is the whole P&L over the notional, less the interest that the capital would have
+        earned with no position: premium less payoff, plus the hedge's gains, after costs. A perfect
+        hedge that is free to trade leaves 0. An open position has none yet.
+        """
+        terms = outcome.book.positions
+        interest = terms["cash_return"] * outcome.ledger.costs.financing
+        error = (outcome.statistics["total_return"] - interest).where(terms["finished"])
+        return {"outcome": terms["outcome"], "hedge_error": error}
+
+    @classmethod
+    def pages(cls) -> Any:
+        from backtest.products.barrier.pages import BarrierPages
+
+        return BarrierPages()

@@ -1,6 +1,6 @@
 """What a barrier run keeps about its options: terms, estimates, the static hedge, and notes."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,9 @@ from backtest.arrays import DAY, Floats
 from backtest.models.barrier.replication import option_signs, strike_grid
 from backtest.notes import Note, counted
 from backtest.products.barrier.history import History
-from backtest.products.barrier.lives import BASKET, Life
 from backtest.products.barrier.marks import StaticHedge
-
-if TYPE_CHECKING:
-    from backtest.products.barrier.product import Barrier
+from backtest.products.barrier.options import BASKET, Option
+from backtest.products.barrier.settings import Settings
 
 _STALE_DAYS = 7
 
@@ -23,34 +21,36 @@ def option_kind(sign: float) -> str:
 
 
 def positions(
-    product: "Barrier",
+    product: Settings,
     history: History,
-    lives: list[Life],
+    options: list[Option],
     prices: list[Floats],
     hedges: list[StaticHedge],
 ) -> pd.DataFrame:
     """A row for each option. Prices, costs and errors are per 100 of the starting basket."""
     rows = []
-    for life, price in zip(lives, prices, strict=True):
-        dates, basket = history.dates[life.rows], life.parts.sum(axis=1)
-        weights = life.assets.spots * life.assets.volatilities / BASKET
-        interest = history.rates.cash[life.rows][:-1] * np.diff(dates).astype(float) / 365
-        variance = (np.outer(weights, weights) * life.assets.correlation).sum()
+    for option, price in zip(options, prices, strict=True):
+        dates, basket = history.dates[option.rows], option.parts.sum(axis=1)
+        weights = option.assets.spots * option.assets.volatilities / BASKET
+        interest = history.rates.cash[option.rows][:-1] * np.diff(dates).astype(float) / 365
+        variance = (np.outer(weights, weights) * option.assets.correlation).sum()
         rows.append(
             {
-                "position": life.name,
+                "position": option.name,
                 "currency": product.currency or "",
                 "marking": "model-marked",
                 "quantity": -product.notional / BASKET,
                 "capital": product.notional,
                 "start": dates[0],
-                "expiry": life.expiry,
-                "knock_out": dates[life.knock_out] if life.knock_out else np.datetime64("NaT", "D"),
-                "outcome": life.outcome,
-                "finished": life.finished,
+                "expiry": option.expiry,
+                "knock_out": dates[option.knock_out]
+                if option.knock_out
+                else np.datetime64("NaT", "D"),
+                "outcome": option.outcome,
+                "finished": option.finished,
                 "premium": price[0],
                 "final_price": price[-1],
-                "final_basket": basket[life.end or -1],
+                "final_basket": basket[option.end or -1],
                 "basket_volatility": np.sqrt(max(variance, 0.0)),
                 "cash_return": np.prod(1 + interest) - 1,
             }
@@ -67,52 +67,56 @@ def positions(
 
 
 def model_tables(
-    product: "Barrier", history: History, lives: list[Life], hedges: list[StaticHedge]
+    product: Settings, history: History, options: list[Option], hedges: list[StaticHedge]
 ) -> dict[str, pd.DataFrame]:
     """`estimates`, and with a static hedge `additive_functions` and `additive_holdings`."""
-    tables = {"estimates": [_estimates(product, history, life) for life in lives]}
-    for life, hedge in zip(lives, hedges, strict=False):
-        tables.setdefault("additive_functions", []).append(_functions(product, life, hedge))
-        tables.setdefault("additive_holdings", []).append(_holdings(product, history, life, hedge))
+    tables = {"estimates": [_estimates(product, history, option) for option in options]}
+    for option, hedge in zip(options, hedges, strict=False):
+        tables.setdefault("additive_functions", []).append(_functions(product, option, hedge))
+        tables.setdefault("additive_holdings", []).append(
+            _holdings(product, history, option, hedge)
+        )
     return {name: pd.concat(frames, ignore_index=True) for name, frames in tables.items()}
 
 
-def _estimates(product: "Barrier", history: History, life: Life) -> pd.DataFrame:
-    assets, count = life.assets, life.assets.count
+def _estimates(product: Settings, history: History, option: Option) -> pd.DataFrame:
+    assets, count = option.assets, option.assets.count
     return pd.DataFrame(
         {
-            "position": life.name,
+            "position": option.name,
             "ticker": product.names,
             "weight": assets.spots / BASKET,
-            "start_price": history.stocks.leg.value[life.rows.start],
+            "start_price": history.share.value[option.rows.start],
             "volatility": assets.volatilities,
             "mean_correlation": (assets.correlation.sum(axis=1) - 1) / (count - 1 or np.nan),
-            "dividend_yield": history.dividend_yields[life.rows.start],
-            "returns": life.returns,
+            "dividend_yield": history.dividend_yields[option.rows.start],
+            "returns": option.returns,
         }
     )
 
 
-def _functions(product: "Barrier", life: Life, hedge: StaticHedge) -> pd.DataFrame:
+def _functions(product: Settings, option: Option, hedge: StaticHedge) -> pd.DataFrame:
     """Each f_i and what is bought for it, against the final price over the starting price."""
     knots = np.column_stack([f.knots for f in hedge.optimal.functions])
     return pd.DataFrame(
         {
-            "position": life.name,
+            "position": option.name,
             "ticker": np.repeat(product.names, len(knots)),
-            "price_ratio": (knots / life.assets.spots).T.ravel(),
+            "price_ratio": (knots / option.assets.spots).T.ravel(),
             "optimal": hedge.optimal.payoffs(knots).T.ravel(),
             "bought": hedge.bought.hedge.payoffs(knots).T.ravel(),
         }
     )
 
 
-def _holdings(product: "Barrier", history: History, life: Life, hedge: StaticHedge) -> pd.DataFrame:
+def _holdings(
+    product: Settings, history: History, option: Option, hedge: StaticHedge
+) -> pd.DataFrame:
     """The whole notional's cash, shares and options, with what each costs in currency."""
     bought, grid = hedge.bought, strike_grid(product.strikes)
     baskets = product.notional / BASKET
-    starts = history.stocks.leg.value[life.rows.start]
-    shares = baskets * life.assets.spots / starts
+    starts = history.share.value[option.rows.start]
+    shares = baskets * option.assets.spots / starts
     kinds = ["cash", "stock", *map(option_kind, option_signs(grid))]
     columns: dict[str, Any] = {
         "strike": np.outer(starts, [np.nan, np.nan, *grid]),
@@ -124,7 +128,7 @@ def _holdings(product: "Barrier", history: History, life: Life, hedge: StaticHed
     }
     return pd.DataFrame(
         {
-            "position": life.name,
+            "position": option.name,
             "ticker": np.repeat(product.names, len(kinds)),
             "instrument": kinds * len(starts),
             **{name: values.ravel() for name, values in columns.items()},
@@ -132,13 +136,13 @@ def _holdings(product: "Barrier", history: History, life: Life, hedge: StaticHed
     )
 
 
-def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]:
-    names = [life.name for life in lives]
+def notes(product: Settings, history: History, options: list[Option]) -> list[Note]:
+    names = [option.name for option in options]
     held = np.zeros(len(history.dates), bool)
-    for life in lives:
-        held[life.rows] = True
+    for option in options:
+        held[option.rows] = True
     worthless = history.worthless[held]
-    age = np.where(worthless, 0.0, history.stocks.age[held])
+    age = np.where(worthless, 0.0, history.age[held])
     return [
         *counted(
             "info",
@@ -177,7 +181,7 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             "dividend_part_year",
             "A dividend yield rests on under a year of history. Give a dividend_yield column.",
             product.names,
-            history.part_year[[life.rows.start for life in lives]].sum(axis=0),
+            history.part_year[[option.rows.start for option in options]].sum(axis=0),
             "starts",
         ),
         *counted(
@@ -185,7 +189,7 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             "short_lookback",
             f"The estimates rest on fewer returns than the lookback of {product.lookback}.",
             names,
-            [0 < life.returns < product.lookback for life in lives],
+            [0 < option.returns < product.lookback for option in options],
         ),
         *counted(
             "warning",
@@ -193,8 +197,8 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             f"No name closed within {_STALE_DAYS} days of expiry, so the option settled later.",
             names,
             [
-                history.dates[life.rows][life.end or -1] > life.expiry + _STALE_DAYS * DAY
-                for life in lives
+                history.dates[option.rows][option.end or -1] > option.expiry + _STALE_DAYS * DAY
+                for option in options
             ],
         ),
         *counted(
@@ -202,6 +206,6 @@ def notes(product: "Barrier", history: History, lives: list[Life]) -> list[Note]
             "option_open",
             "The data ends before the option does. It stays at its mark and has no hedge error.",
             names,
-            [not life.finished for life in lives],
+            [not option.finished for option in options],
         ),
     ]

@@ -1,5 +1,1 @@
 """A kth-to-default swap, with its single names, its other ranks and an index as hedges."""
-
-from backtest.products.basket.product import Basket
-
-__all__ = ["Basket"]

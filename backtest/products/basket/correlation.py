@@ -7,16 +7,16 @@ import pandas as pd
 
 from backtest.arrays import Flags, Floats
 from backtest.errors import InputError
+from backtest.instruments.stocks import Stocks
 from backtest.market.market import Market
 from backtest.market.panels import latest
 from backtest.models.basket import Copula
 from backtest.models.basket.copula import MAX_CORRELATION, chosen_model
 from backtest.models.running import carry_forward, previous
 from backtest.notes import Note, NoteKind, counted
+from backtest.products.basket.calendar import Calendar, own_label
 from backtest.products.basket.curves import name_quotes
-from backtest.products.basket.life import Life, own_label
-from backtest.products.basket.product import Basket
-from backtest.products.stock_leg import stock_leg
+from backtest.products.basket.settings import Settings
 
 USUAL_CORRELATION = 0.3
 FEWEST_RETURNS = 20
@@ -34,7 +34,7 @@ class Dependence:
     notes: list[Note]
 
 
-def dependence(product: Basket, market: Market, life: Life) -> Dependence:
+def dependence(product: Settings, market: Market, calendar: Calendar) -> Dependence:
     """A correlation that moves scales all the loadings in proportion."""
     count, lists = (
         len(product.tickers),
@@ -45,7 +45,7 @@ def dependence(product: Basket, market: Market, life: Life) -> Dependence:
     if not linked.any():
         raise InputError("No two names share a sector. Put two together, or leave sectors out.")
     stated = float(copula.correlation(shape)[linked].mean())
-    wanted, source, notes = _series(product, market, life, linked, stated)
+    wanted, source, notes = _series(product, market, calendar, linked, stated)
     if source == "the loadings given":
         return Dependence(copula, model, source, wanted, np.tile(shape, (len(wanted), 1)), notes)
     if stated <= 0:
@@ -69,41 +69,41 @@ def trailing_matrices(returns: Floats, half_life: float) -> Floats:
     return pairs.to_numpy().reshape(len(returns), returns.shape[1], -1)
 
 
-def returns_of(product: Basket, market: Market, life: Life, kind: str) -> Floats:
+def returns_of(product: Settings, market: Market, calendar: Calendar, kind: str) -> Floats:
     """Log returns of stocks or of spreads. NaN unless both closes are fresh, over a roll, and
     from default."""
     if kind == "stocks":
-        stocks = stock_leg(market, product.tickers, life.dates)
-        leg = stocks.leg
-        returns, fresh = stocks.log_returns(), leg.tradable if leg.quoted is None else leg.quoted
+        stocks = Stocks(market, product.tickers)
+        returns = stocks.on_dates(stocks.log_returns()[0], calendar.dates)
+        fresh = np.asarray(stocks.side_by_side(calendar.dates).quoted)
     else:
-        returns = np.zeros((len(life.dates), len(product.tickers)))
+        returns = np.zeros((len(calendar.dates), len(product.tickers)))
         fresh = np.zeros(returns.shape, bool)
-        for n, quotes in enumerate(name_quotes(product, market, life.dates)):
+        for n, quotes in enumerate(name_quotes(product, market, calendar.dates)):
             own = np.arange(len(returns)), quotes.nearest(np.full(len(returns), product.years))
             logs = np.log(np.where(quotes.spread_bp > 0, quotes.spread_bp, np.nan))
             returns[:, n] = np.where(quotes.rolled, np.nan, logs - previous(logs))[own]
             fresh[:, n] = (quotes.real & (quotes.age == 0))[own]
-    usable = fresh & previous(fresh, False) & ~(life.dates[:, None] >= life.default_date)
+    usable = fresh & previous(fresh, False) & ~(calendar.dates[:, None] >= calendar.default_date)
     return np.where(usable, returns, np.nan)
 
 
 def _series(
-    product: Basket, market: Market, life: Life, linked: Flags, stated: float
+    product: Settings, market: Market, calendar: Calendar, linked: Flags, stated: float
 ) -> tuple[Floats, str, list[Note]]:
     """The mean pairwise correlation on each held date, and where it comes from."""
-    kind, days = product.correlation, len(life.held)
+    kind, days = product.correlation, len(calendar.held)
     if isinstance(kind, float):
         return np.full(days, kind), "a constant", []
     if kind in ("stocks", "spreads"):
-        return _estimate(product, market, life, kind, linked, stated)
+        return _estimate(product, market, calendar, kind, linked, stated)
     table = market["correlations"]
-    known = table.loc[table["date"] <= life.held[0], "basket"].unique().tolist()
+    known = table.loc[table["date"] <= calendar.held[0], "basket"].unique().tolist()
     label = own_label(product, known)
     if label is not None:
-        series = latest(table, "basket", [label], "correlation", life.held).values[:, 0]
+        series = latest(table, "basket", [label], "correlation", calendar.held).values[:, 0]
         return series, f"the correlations table (basket {label})", []
-    lack = f"correlations has no row for this basket by {life.held[0]}" + (
+    lack = f"correlations has no row for this basket by {calendar.held[0]}" + (
         f" (it has {', '.join(known)}; choose one with --set label=NAME)" if known else ""
     )
     if kind == "table":
@@ -118,7 +118,7 @@ def _series(
 
 
 def _estimate(
-    product: Basket, market: Market, life: Life, kind: str, linked: Flags, stated: float
+    product: Settings, market: Market, calendar: Calendar, kind: str, linked: Flags, stated: float
 ) -> tuple[Floats, str, list[Note]]:
     if kind == "stocks":
         listed = set(market.require("stocks", "a correlation from stock returns")["ticker"])
@@ -129,24 +129,24 @@ def _estimate(
                 "spreads."
             )
     matrices = trailing_matrices(
-        returns_of(product, market, life, kind), product.correlation_half_life
+        returns_of(product, market, calendar, kind), product.correlation_half_life
     )
     pairs = matrices[:, linked]
     known = np.isfinite(pairs)
     with np.errstate(invalid="ignore"):
         mean = carry_forward(np.where(known, pairs, 0).sum(axis=1) / known.sum(axis=1))
     # A date's mark takes the estimate of the date before, so that its own move counts only once.
-    mean, known = previous(mean)[life.first :], previous(known, False)
+    mean, known = previous(mean)[calendar.first :], previous(known, False)
     message = (
         f"No pair of names had {FEWEST_RETURNS} returns yet, so the correlation was taken as "
         f"{stated:.2g}. Start later."
     )
     notes = _note(product, "fallback", "correlation_unknown", message, np.isnan(mean))
-    some = ~known[life.first :].all(axis=1) & ~np.isnan(mean)
+    some = ~known[calendar.first :].all(axis=1) & ~np.isnan(mean)
     message = "Some pairs of names had too few returns, and were left out of the correlation."
     notes += _note(product, "fallback", "correlation_partial", message, some)
     return np.nan_to_num(mean, nan=stated), f"trailing {kind[:-1]} returns", notes
 
 
-def _note(product: Basket, kind: NoteKind, code: str, message: str, days: Flags) -> list[Note]:
+def _note(product: Settings, kind: NoteKind, code: str, message: str, days: Flags) -> list[Note]:
     return counted(kind, code, message, [product.position], [days.sum()], "days")

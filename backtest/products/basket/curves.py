@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.arrays import DAY, Dates, Flags, Floats
+from backtest.instruments.cds_quotes import STALE_DAYS, Quotes
+from backtest.instruments.rates import Rates
 from backtest.market.market import Market
 from backtest.market.panels import cds_quotes, latest, stopped_notes
 from backtest.models.basket.hazards import MAX_HAZARD, ParContracts
@@ -13,9 +15,7 @@ from backtest.models.cds.standards import INDEX_NAME, before_the_jump, roll_date
 from backtest.models.interpolation import at_tenor
 from backtest.models.running import previous
 from backtest.notes import Note, counted
-from backtest.products.basket.product import Basket
-from backtest.products.cds_quotes import STALE_DAYS, Quotes
-from backtest.products.rates import Rates
+from backtest.products.basket.settings import Settings
 
 # Fixed, since the tenors in the data include those that are first quoted later.
 _TENORS = np.append(np.arange(1, 21) / 2, [12, 15, 20, 30, 50])
@@ -42,7 +42,7 @@ class NameCurves:
     tradable: Flags
     """Dates by names: it had a new quote, at most a first repeat."""
 
-    def notes(self, product: Basket, alive: Flags) -> list[Note]:
+    def notes(self, product: Settings, alive: Flags) -> list[Note]:
         messages = {
             "curve_stale": f"A curve was built from a CDS quote over {STALE_DAYS} days old.",
             "curve_unfit": "A CDS curve rose or fell too steeply for any hazard rate, so the "
@@ -56,7 +56,7 @@ class NameCurves:
             "on. Quote a shorter tenor too.",
         }
         stopped = self.stopped & alive[: len(self.stopped)]
-        return stopped_notes("cds", product.tickers, stopped) + [
+        return stopped_notes("cds", product.tickers, stopped.sum(axis=0)) + [
             note
             for code, flags in self.flags.items()
             for note in counted(
@@ -70,14 +70,14 @@ class NameCurves:
         ]
 
 
-def name_quotes(product: Basket, market: Market, dates: Dates) -> list[Quotes]:
+def name_quotes(product: Settings, market: Market, dates: Dates) -> list[Quotes]:
     cds = cds_quotes(market, product.tickers, recovery=product.recovery)
     rows = dict(list(cds.groupby("ticker", observed=True)))
     return [Quotes.of(rows[name], dates, bool(INDEX_NAME.search(name))) for name in product.tickers]
 
 
 def name_curves(
-    product: Basket, market: Market, dates: Dates, rates: Rates, rows: slice
+    product: Settings, market: Market, dates: Dates, rates: Rates, rows: slice
 ) -> NameCurves:
     """The curves on `dates[rows]`, of which the first is the start."""
     tenors = _TENORS[: np.searchsorted(_TENORS, product.years) + 1]

@@ -9,75 +9,77 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from backtest.arrays import Flags, Floats
-from backtest.engine.book import Leg, LegKind
+from backtest.engine.instrument import Instrument, Kind
 from backtest.errors import unknown_name
+from backtest.instruments.cds import CdsHedge
+from backtest.instruments.cds_quotes import STALE_DAYS
 from backtest.market.market import Market
 from backtest.market.panels import cds_curves
+from backtest.models.cds.standards import INDEX_NAME
 from backtest.models.interpolation import at_tenor
 from backtest.models.running import previous
 from backtest.notes import Note
-from backtest.products.basket.life import Life
+from backtest.products.basket.calendar import Calendar
 from backtest.products.basket.marks import CAUSES, Marks
-from backtest.products.basket.product import Basket
-from backtest.products.cds_leg import INDEX_NAME, STALE_DAYS, CdsHedge
+from backtest.products.basket.settings import Settings
 
 
 @dataclass(frozen=True)
-class Instrument:
+class Swap:
     """A leg, and for the held dates by its labels: `CAUSES`, and the `value` that E is taken on."""
 
-    leg: Leg
+    leg: Instrument
     parts: dict[str, Floats]
 
-    def frame(self, name: str, life: Life) -> pd.DataFrame:
-        labels = [f"{name}:{label}" for label in self.leg.labels] or [name]
+    def frame(self, name: str, calendar: Calendar) -> pd.DataFrame:
+        labels = self.leg.legs(name)
         keys = {
-            "date": np.tile(life.held.astype("datetime64[us]"), len(labels)),
-            "instrument": np.repeat(labels, len(life.held)),
-            "running": np.isfinite(self.leg.value[life.first :]).reshape(-1, len(labels)).T.ravel(),
+            "date": np.tile(calendar.held.astype("datetime64[us]"), len(labels)),
+            "instrument": np.repeat(labels, len(calendar.held)),
+            "running": np.isfinite(self.leg.value[calendar.first :])
+            .reshape(-1, len(labels))
+            .T.ravel(),
         }
         return pd.DataFrame(keys | {part: values.T.ravel() for part, values in self.parts.items()})
 
 
-def on_all_dates(life: Life, values: NDArray[Any], blank: Any = np.nan) -> NDArray[Any]:
-    """An array of held dates as the book has it: history in front, and an axis of one position."""
-    history = np.full((life.first, *values.shape[1:]), blank, values.dtype)
-    return np.concatenate([history, values])[:, None]
+def on_all_dates(calendar: Calendar, values: NDArray[Any], blank: Any = np.nan) -> NDArray[Any]:
+    """An array of held dates as the book has it, with the history in front."""
+    history = np.full((calendar.first, *values.shape[1:]), blank, values.dtype)
+    return np.concatenate([history, values])
 
 
 def modelled(
-    life: Life,
+    calendar: Calendar,
     marks: Marks,
     columns: list[int],
-    kind: LegKind,
+    kind: Kind,
     labels: tuple[str, ...] = (),
     priced: Flags | None = None,
-) -> Instrument:
+) -> Swap:
     """Some columns of the model's marks. Without `labels`, it is the position.
 
     `priced` says on which held dates the marks can be traded at. None: on all.
     """
     pick = columns if labels else columns[0]
     running = marks.running[:, pick]
-    leg = Leg(
-        kind=kind,
-        part="cds" if labels else "position",
-        value=on_all_dates(life, np.where(running, marks.value[:, pick], np.nan)),
+    leg = Instrument(
+        kind,
+        value=on_all_dates(calendar, np.where(running, marks.value[:, pick], np.nan)),
         tradable=on_all_dates(
-            life, running if priced is None else running & priced[:, None], False
+            calendar, running if priced is None else running & priced[:, None], False
         ),
-        income=on_all_dates(life, marks.income[:, pick], 0.0),
-        split=on_all_dates(life, np.where(previous(running, True) & ~running, 0.0, 1.0), 1.0),
-        cost_per_bp=on_all_dates(life, marks.clean_annuity[:, pick] / 1e4),
-        columns=("cds_notional", *["basket_notional"] * (kind == "basket")) if labels else (),
+        income=on_all_dates(calendar, marks.income[:, pick], 0.0),
+        split=on_all_dates(calendar, np.where(previous(running, True) & ~running, 0.0, 1.0), 1.0),
+        cost_per_bp=on_all_dates(calendar, marks.clean_annuity[:, pick] / 1e4),
         labels=labels,
         model_marked=True,
     )
     parts = {"value": marks.value + marks.payout} | marks.causes
-    return Instrument(leg, {part: values[:, columns] for part, values in parts.items()})
+    return Swap(leg, {part: values[:, columns] for part, values in parts.items()})
 
 
-def quoted(life: Life, hedge: CdsHedge, labels: tuple[str, ...] = ()) -> Instrument:
+def quoted(calendar: Calendar, hedge: CdsHedge, labels: tuple[str, ...] = ()) -> Swap:
     """Standard contracts at their quotes. Without `labels` there is one, an index.
 
     The spread's part is the move in the quote times the mean CR01, and time takes the rest. A day
@@ -85,7 +87,8 @@ def quoted(life: Life, hedge: CdsHedge, labels: tuple[str, ...] = ()) -> Instrum
     """
     leg = hedge.leg
     assert leg.split is not None and leg.income is not None
-    gain = np.nan_to_num(np.stack([leg.gain(t) for t in range(len(life.dates))]))
+    gain = np.nan_to_num(leg.gain(np.arange(len(calendar.dates))))
+    gain[0] = 0.0
     change = hedge.spread_bp - previous(hedge.spread_bp)
     spread = np.where(hedge.replaced, gain, change * (hedge.cr01 + previous(hedge.cr01)) / 2)
     ended = leg.split == 0
@@ -94,14 +97,14 @@ def quoted(life: Life, hedge: CdsHedge, labels: tuple[str, ...] = ()) -> Instrum
     parts |= {"spread": np.nan_to_num(spread), "default": default}
     parts["time"] = gain - parts["spread"] - default
     # Chained across rolls, so that a change of contract is not read as a change in value.
-    rolls = np.cumsum(np.where(hedge.replaced, leg.income, 0.0)[life.first + 1 :], axis=0)
-    value = np.where(ended, leg.income, np.nan_to_num(leg.value))[life.first :]
+    rolls = np.cumsum(np.where(hedge.replaced, leg.income, 0.0)[calendar.first + 1 :], axis=0)
+    value = np.where(ended, leg.income, np.nan_to_num(leg.value))[calendar.first :]
     value[1:] += rolls
-    parts = {"value": value} | {cause: part[life.first :] for cause, part in parts.items()}
+    parts = {"value": value} | {cause: part[calendar.first :] for cause, part in parts.items()}
     if labels:
-        arrays = {k: v[:, None] for k, v in vars(leg).items() if isinstance(v, np.ndarray)}
-        leg = dataclasses.replace(leg, labels=labels, **arrays)  # type: ignore[arg-type]
-    return Instrument(leg, parts)
+        return Swap(dataclasses.replace(leg, labels=labels), parts)
+    one: dict[str, Any] = {k: v[:, 0] for k, v in vars(leg).items() if isinstance(v, np.ndarray)}
+    return Swap(dataclasses.replace(leg, **one), parts)
 
 
 def spread_moves(hedge: CdsHedge) -> Floats:
@@ -113,7 +116,7 @@ def spread_moves(hedge: CdsHedge) -> Floats:
 
 
 def choose_index(
-    product: Basket, market: Market, life: Life, names_bp: float
+    product: Settings, market: Market, calendar: Calendar, names_bp: float
 ) -> tuple[str | None, list[Note]]:
     """The index named, or the one whose spread at the start is nearest to `names_bp`."""
     tickers = sorted(set(market["cds"]["ticker"]) - set(product.tickers))
@@ -123,7 +126,7 @@ def choose_index(
         return product.index, []
     issuers = set(market["stocks"]["ticker"].unique())
     found = [ticker for ticker in tickers if INDEX_NAME.search(ticker) and ticker not in issuers]
-    quotes = cds_curves(market, found, life.held[:1])
+    quotes = cds_curves(market, found, calendar.held[:1])
     spreads = at_tenor(
         quotes.tenors, np.where(quotes.age <= STALE_DAYS, quotes.values, np.nan)[0], product.years
     )

@@ -20,9 +20,9 @@ from backtest.models.basket import (
     spread_deltas,
 )
 from backtest.models.running import previous
+from backtest.products.basket.calendar import Calendar
 from backtest.products.basket.curves import NameCurves
-from backtest.products.basket.life import Life
-from backtest.products.basket.product import Basket
+from backtest.products.basket.settings import Settings
 
 ACCRUAL = 365 / 360
 """Premiums accrue ACT/360, and the model's years have 365 days."""
@@ -50,10 +50,10 @@ class Marks:
     jump_to_default: Floats
 
 
-def states_of(product: Basket, life: Life, curves: NameCurves, loadings: Floats) -> State:
-    now = life.years(life.held)
+def states_of(product: Settings, calendar: Calendar, curves: NameCurves, loadings: Floats) -> State:
+    now = calendar.years(calendar.held)
     rows = np.arange(len(now)) if product.marking == "market" else np.zeros(len(now), int)
-    when = life.years(life.default_date)
+    when = calendar.years(calendar.default_date)
     return State(
         now=now,
         origin=now[rows],
@@ -68,8 +68,8 @@ def states_of(product: Basket, life: Life, curves: NameCurves, loadings: Floats)
 
 
 def mark(
-    product: Basket,
-    life: Life,
+    product: Settings,
+    calendar: Calendar,
     contract: Contract,
     copula: Copula,
     state: State,
@@ -84,9 +84,9 @@ def mark(
         premium[product.k - 1] = product.premium_bp / 1e4 * ACCRUAL
     value = legs.value(premium)
     if not np.isfinite(value).all():
-        date = life.held[np.isfinite(value).all(axis=1).argmin()]
+        date = calendar.held[np.isfinite(value).all(axis=1).argmin()]
         raise InputError(f"The basket has no value on {date}. Check that date's CDS quotes.")
-    running, paid, payout = _cash(product, life, contract, state.now)
+    running, paid, payout = _cash(product, calendar, contract, state.now)
     income = payout - premium * np.diff(paid, axis=0, prepend=0.0)
     earned = state.now - contract.period_start(state.now)
     clean = np.where(running, np.maximum(legs.annuity - earned[:, None], 0.0), np.nan) * ACCRUAL
@@ -104,17 +104,17 @@ def mark(
 
 
 def _cash(
-    product: Basket, life: Life, contract: Contract, now: Floats
+    product: Settings, calendar: Calendar, contract: Contract, now: Floats
 ) -> tuple[Flags, Floats, Floats]:
     """Whether each swap runs on, the years of premium paid so far, and the protection paid."""
-    when = life.years(life.default_date)
+    when = calendar.years(calendar.default_date)
     ranked = np.argsort(when[: len(product.names)], kind="stable")[: contract.ranks]
     trigger = np.append(ranked, np.arange(len(when)))
     ends = when[trigger]
     over = now[:, None] >= ends
     settled = ends if contract.accrued else contract.period_start(ends)
     paid = np.where(over, settled, contract.period_start(now)[:, None])
-    payout = np.where(over & ~previous(over, False), 1 - life.recovered[trigger], 0.0)
+    payout = np.where(over & ~previous(over, False), 1 - calendar.recovered[trigger], 0.0)
     return ~over & (now < contract.payments[-1])[:, None], paid, payout
 
 

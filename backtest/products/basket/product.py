@@ -1,112 +1,59 @@
-"""The terms of a basket and the settings of its model."""
+"""A kth-to-default basket as a product."""
 
-import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any
 
-from backtest import settings
+import pandas as pd
+from numpy.typing import ArrayLike
+
 from backtest.engine.book import Book
-from backtest.engine.result import Result
-from backtest.errors import InputError
+from backtest.engine.outcome import Outcome
+from backtest.engine.product import Product
 from backtest.market.market import Market
-from backtest.models.basket.copula import MAX_CORRELATION, chosen_model
-from backtest.models.basket.terms import MAX_YEARS
+from backtest.products.basket import review
+from backtest.products.basket.assemble import build_book
+from backtest.products.basket.settings import Settings
+from backtest.products.basket.strategies.correlation import CorrelationDelta, CorrelationDeltaGamma
+from backtest.products.basket.strategies.index_hedge import IndexHedge
+from backtest.products.basket.strategies.min_variance import MinVariance
+from backtest.products.basket.strategies.spread_delta import SpreadDelta
+from backtest.reference import documented
 
-MAX_NAMES = 150
-MARKINGS = {
-    "market": "model-marked on daily market curves",
-    "paper": "model-marked on the paper's fixed curves",
-}
 
-
+@documented
 @dataclass(frozen=True, kw_only=True)
-class Basket:
+class Basket(Settings, Product):
     """Protection against the `k`th default among `names`, with quarterly premiums, ACT/360.
 
     The copula has one factor and one loading unless `loadings`, `sectors` or `factor_loadings` is
     given. The capital is the notional.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=3, years=1, events=False)
+    >>> basket = bt.Basket(names=["SIM01", "SIM02", "SIM03"], years=0.25)
+    >>> bt.run(market, "spread-delta", product=basket).strategies
+    ['unhedged', 'spread-delta']
     """
 
-    name: ClassVar[str] = "basket"
-
-    names: tuple[str, ...]
-    """Tickers of the `cds` table."""
-    k: int = 1
-    start: datetime.date | None = None
-    """It is entered on the first quote from this date. None: once every name has a quote."""
-    years: float = 5.0
-    end: datetime.date | None = None
-    side: Literal["buy", "sell"] = "buy"
-    notional: float = 10_000_000.0
-    premium_bp: float | None = None
-    """None: the fair premium at the start. Any other is settled by an upfront."""
-    accrued: bool = True
-    """The premium earned since the last payment is paid at default."""
-    marking: Literal["market", "paper"] = "market"
-    """`market` bootstraps the curves each day, and marks single names at their quotes. `paper`
-    fixes the curves at the start, and the model values every leg given who has survived."""
-    correlation: Literal["auto", "table", "stocks", "spreads"] | float = "auto"
-    """Pairwise: a constant, the `correlations` table, or a trailing estimate from returns. `auto`
-    is the table if it has this basket, else the loadings given, else 0.3."""
-    correlation_half_life: float = 120.0
-    """Of a trailing estimate, in dates."""
-    loadings: tuple[float, ...] = ()
-    """Model I: one for each name. Equal ones move together, as one parameter."""
-    sectors: tuple[str, ...] = ()
-    """Model II: one for each name. Names in different sectors are independent."""
-    factor_loadings: tuple[float, ...] = ()
-    """Model III: one for each independent factor, shared by all names."""
-    hedge_names: tuple[str, ...] = ()
-    """Names outside the basket that can be hedges. They follow `names` in the lists above."""
-    index: str | None = None
-    """None: the CDS index whose spread is nearest to the names' at the start."""
-    recovery: float = 0.4
-    """For quotes that give none."""
-    currency: str | None = None
-    label: str | None = None
-    """The position's name, and the `basket` to read from `correlations`."""
-
-    def __post_init__(self) -> None:
-        settings.normalise(self)
-        tickers = self.tickers
-        if len(self.names) < 2 or len(tickers) > MAX_NAMES:
-            raise InputError(
-                f"names has {len(self.names)}. Give from 2 to {MAX_NAMES} tickers, with commas."
-            )
-        if len(set(tickers)) < len(tickers):
-            twice = next(name for name in tickers if tickers.count(name) > 1)
-            raise InputError(f"{twice!r} is named twice. Give each name once.")
-        settings.require(self, "k", 1, len(self.names))
-        settings.require(self, "years", 0.05, MAX_YEARS)
-        settings.require(self, "notional", 1e-6, 1e15)
-        settings.require(self, "premium_bp", 0, 100_000)
-        settings.require(self, "correlation", 0, MAX_CORRELATION)
-        settings.require(self, "correlation_half_life", 5, 10_000)
-        settings.require(self, "recovery", 0, 0.99)
-        if self.start and self.end and self.end <= self.start:
-            raise InputError(f"end is {self.end}. Give a date after the start, {self.start}.")
-        chosen_model(len(tickers), self.loadings, self.sectors, self.factor_loadings, 0.0)
-
-    @property
-    def tickers(self) -> tuple[str, ...]:
-        return (*self.names, *self.hedge_names)
-
-    @property
-    def position(self) -> str:
-        return self.label or f"{ordinal(self.k)}-to-default on {len(self.names)} names"
+    name = "basket"
+    strategies = (CorrelationDelta, CorrelationDeltaGamma, SpreadDelta, IndexHedge, MinVariance)
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
-        from backtest.products.basket.book import build_book
-
         return build_book(self, market, needs, progress)
 
-    def review(self, result: Result) -> Result:
-        """The result with each strategy's P&L by cause, and the paper's a(t), b(t) and E."""
-        from backtest.products.basket.review import review
+    def summary_columns(self, outcome: Outcome) -> Mapping[str, ArrayLike]:
+        found = review.mirror_of(outcome)
+        return {
+            "hedging_error": [found.error],
+            "hedging_error_self_financing": [found.self_financing_error],
+        }
 
-        return review(result)
+    def tables(self, outcome: Outcome) -> Mapping[str, pd.DataFrame]:
+        return review.tables(outcome)
 
+    @classmethod
+    def pages(cls) -> Any:
+        from backtest.products.basket.pages import BasketPages
 
-def ordinal(number: int) -> str:
-    ending = {1: "st", 2: "nd", 3: "rd"}.get(0 if number % 100 // 10 == 1 else number % 10, "th")
-    return f"{number}{ending}"
+        return BasketPages()

@@ -1,5 +1,6 @@
 """Which bonds are looked at, the dates on which each can end, and each one's own calendar."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from backtest.days import Days
 from backtest.errors import InputError, unknown_name
 from backtest.market.market import Market
 from backtest.market.panels import days_of, default_events
-from backtest.products.convertible.product import Convertibles
+from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.terms import refusal
 
 WARM_UP_DAYS = 366
@@ -70,22 +71,23 @@ def weekday(dates: Dates) -> Dates:
     return np.busday_offset(dates, 0, roll="forward")
 
 
-def choose_bonds(market: Market, product: Convertibles) -> tuple[pd.DataFrame, dict[str, str]]:
+def choose_bonds(market: Market, product: Settings) -> tuple[pd.DataFrame, dict[str, str]]:
     """The rows of `bonds` to hold, and the reason for each bond that the model refuses."""
     bonds = market.require("bonds", "a convertible backtest")
-    if product.bonds is not None:
-        known = set(bonds["bond"])
-        for name in product.bonds:
-            if name not in known:
-                raise unknown_name("bond", name, known)
-        bonds = bonds[bonds["bond"].isin(product.bonds)]
+    sized = product.face_amount if isinstance(product.face_amount, Mapping) else None
+    known = set(bonds["bond"])
+    for name in (*(product.bonds or ()), *(sized or ())):
+        if name not in known:
+            raise unknown_name("bond", name, known)
+    if (chosen := sized if product.bonds is None else product.bonds) is not None:
+        bonds = bonds[bonds["bond"].isin(list(chosen))]
     reasons = {row["bond"]: why for row in bonds.to_dict("records") if (why := refusal(row))}
     if len(reasons) < len(bonds):
         market.require("stocks", "a convertible backtest")
     return bonds[~bonds["bond"].isin(reasons)].reset_index(drop=True), reasons
 
 
-def market_dates(market: Market, product: Convertibles) -> Dates:
+def market_dates(market: Market, product: Settings) -> Dates:
     """Every date with a stock close or a bond quote, up to the end. Nothing is booked later."""
     tables = market["stocks"], market["bond_prices"]
     dates = np.unique(np.concatenate([np.unique(days_of(table["date"])) for table in tables]))
@@ -98,7 +100,7 @@ def market_dates(market: Market, product: Convertibles) -> Dates:
 
 
 def bond_days(
-    priced: list[Dates], issue: Dates, events: Events, product: Convertibles, today: np.datetime64
+    priced: list[Dates], issue: Dates, events: Events, product: Settings, today: np.datetime64
 ) -> Days:
     """Each bond's own dates: those on which it or its stock is `priced`, and those of its events.
 

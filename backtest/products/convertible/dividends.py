@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
-from backtest.models.convertible import value_batch
+from backtest.instruments.stocks import YEAR_DAYS
 from backtest.models.running import trailing_mean
 from backtest.notes import Note
 from backtest.products.convertible.pricer import Pricer
 from backtest.products.convertible.universe import Universe
-from backtest.products.stocks import YEAR_DAYS
 
 _MAX_YIELD = 0.25
 _YIELDS = np.array([0.0, 0.02, 0.05, 0.1])
@@ -77,9 +76,10 @@ def implied(pricer: Pricer, data: Dividends, days: Flags) -> tuple[Floats, Flags
     quoted = days & universe.quoted & universe.stock_trades
 
     def solve(rows: Ints) -> dict[str, Floats]:
-        hazard = pricer.hazard(product.flat_spread_bp, rows)
-        arguments = pricer.arguments(rows, dividend_yield=_YIELDS[:, None])
-        prices = value_batch(**arguments, hazard=hazard, risks=()).price
+        at_yields = (
+            pricer.value(rows, product.flat_spread_bp, dividend_yield=one) for one in _YIELDS
+        )
+        prices = np.array([found["price"] for found in at_yields])
         # The price falls with the yield: add up the part of each step that is above the quote.
         fall = np.maximum(prices[:-1] - prices[1:], 1e-12)
         part = np.clip((prices[:-1] - universe.stated_price[rows]) / fall, 0.0, 1.0)

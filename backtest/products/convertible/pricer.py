@@ -1,6 +1,6 @@
 """The model's inputs for each bond-day, and the calls that value chosen bond-days."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
-from backtest.models.convertible import Convertible
-from backtest.products.convertible.life import call_payment
+from backtest.models.convertible import MODELS, Convertible, implied_spread_batch, value_batch
+from backtest.products.convertible.settlement import call_payment
 from backtest.products.convertible.universe import Universe
 from backtest.progress import progress_bar
 
+RISKS = ("floor", "delta", "gamma", "theta", "vega", "cr01", "rho")
 _CHUNK = 40_000
 
 
@@ -64,12 +65,25 @@ class Pricer:
             "dividend_yield": self.dividend_yield[rows],
             "stock_drop": product.stock_drop,
             "hazard_power": product.hazard_power,
-            "model": product.model,
+            "model": product.model if product.model in tuple(MODELS) else "afv",
         } | changes
 
     def hazard(self, spread_bp: Floats | float, rows: Ints) -> Floats:
         """The hazard rate that gives each bond-day's spread."""
         return spread_bp / 1e4 / (1 - self.recovery[rows])
+
+    def value(
+        self, rows: Ints, spread_bp: Floats | float, risks: Sequence[str] = (), **changes: Any
+    ) -> dict[str, Floats]:
+        """The `price` of some bond-days at a spread, with at least those of `RISKS` asked for."""
+        bumped = [risk for risk in risks if risk in ("vega", "cr01", "rho")]
+        hazard = self.hazard(spread_bp, rows)
+        return vars(value_batch(**self.arguments(rows, **changes), hazard=hazard, risks=bumped))
+
+    def implied_spread(self, rows: Ints) -> tuple[Floats, Ints]:
+        """The spread in bp that gives each quote, and the `Fit` of each."""
+        fit = implied_spread_batch(price=self.universe.stated_price[rows], **self.arguments(rows))
+        return fit.value, fit.status
 
     def each(
         self,

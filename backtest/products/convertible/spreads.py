@@ -1,12 +1,13 @@
 """The credit spread of each bond-day, and where it came from."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.models import merton
-from backtest.models.convertible import Fit, implied_spread_batch
+from backtest.models.convertible import Fit
 from backtest.models.running import trailing_mean
 from backtest.notes import Note
 from backtest.products.convertible.pricer import Pricer
@@ -97,9 +98,8 @@ def _implied(pricer: Pricer, days: Flags) -> tuple[Floats, list[Note]]:
     """The trailing mean of each quote's implied spread. One that has none counts as the flat."""
     universe, product = pricer.universe, pricer.universe.product
 
-    def solve(rows: Ints) -> dict[str, Floats]:
-        fit = implied_spread_batch(price=universe.stated_price[rows], **pricer.arguments(rows))
-        return {"bp": fit.value, "status": fit.status.astype(float)}
+    def solve(rows: Ints) -> dict[str, Any]:
+        return dict(zip(("bp", "status"), pricer.implied_spread(rows), strict=True))
 
     # A bond with days left to live says nothing of its issuer's credit.
     quoted = days & universe.quoted & universe.stock_trades & ~universe.called

@@ -1,6 +1,6 @@
 """The chosen bonds with their stocks, quotes and rates, as arrays of bond-days."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,28 +10,31 @@ from numpy.typing import NDArray
 
 from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
 from backtest.days import Days, take
+from backtest.instruments.rates import Rates, rates_for
+from backtest.instruments.stocks import Stocks
 from backtest.market.market import Market
 from backtest.market.panels import cds_curves, days_of
 from backtest.market.series import Series
+from backtest.memory import require_memory
 from backtest.models.cds import standard_maturity
 from backtest.models.cds.standards import roll_dates
 from backtest.models.interpolation import at_tenor
 from backtest.models.schedule import Schedule
 from backtest.notes import Note, NoteKind, counted
 from backtest.products.convertible.calendar import bond_days, events_of
-from backtest.products.convertible.product import Convertibles
+from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.terms import DAYS_A_YEAR, read_terms
-from backtest.products.rates import Rates, rates_for
-from backtest.products.stocks import Stocks
 
 NO_CURRENCY = "unstated"
+_BYTES_A_DAY = 900
+"""What building a book takes for each bond-day, at its peak."""
 
 
 class Universe:
     """Arrays run over `days`, each bond's own dates. Prices are per 100 face."""
 
     def __init__(
-        self, market: Market, bonds: pd.DataFrame, product: Convertibles, today: np.datetime64
+        self, market: Market, bonds: pd.DataFrame, product: Settings, today: np.datetime64
     ):
         self.market, self.bonds, self.product = market, bonds, product
         self.names: list[str] = list(bonds["bond"])
@@ -58,6 +61,12 @@ class Universe:
             for row, dates in zip(bonds.to_dict("records"), priced, strict=True)
         ]
         self.days: Days = bond_days(priced, self.issue, self.events, product, today)
+        require_memory(
+            len(self.days) * _BYTES_A_DAY,
+            f"{len(bonds):,} bonds with {len(self.days):,} bond-days",
+            "Hold fewer bonds (--bond), or a shorter window (--start, --end).",
+        )
+        self._rates: dict[str, tuple[Rates, Dates]] = {}
         self.bond, self.dates = self.days.series, self.days.dates
         self._stock_row = closes.find(self.issuers[self.bond], self.dates)
         self._price_row = self.prices.days.find(self.bond, self.dates)
@@ -176,7 +185,7 @@ class Universe:
         for n in self.bonds_with_cds:
             rows = self.days.rows(n)
             ticker, dates = self.tickers[self.issuers[n]], self.dates[rows]
-            curve = cds_curves(self.market, [ticker], dates)
+            curve = cds_curves(self.credit[ticker], [ticker], dates)
             age[rows] = np.fmin.reduce(curve.age[:, 0], axis=1, initial=np.nan)
             # A tenor names a contract with a fixed maturity, which moves out at each roll. Read as
             # years from today, a sloping curve would make the bond's spread jump then.
@@ -187,8 +196,19 @@ class Universe:
         return spread, age
 
     @cached_property
+    def credit(self) -> dict[str, Market]:
+        """For each issuer with CDS quotes, the market with no other CDS, which is quick to read."""
+        cds = self.market["cds"]
+        own = cds[cds["ticker"].isin(self.tickers)].groupby("ticker", observed=True)
+        return {str(ticker): self.market.narrowed(cds=rows) for ticker, rows in own}
+
+    @cached_property
+    def cds_tenors(self) -> Floats:
+        return np.unique([t for own in self.credit.values() for t in own["cds"]["tenor"].unique()])
+
+    @cached_property
     def bonds_with_cds(self) -> Ints:
-        quoted = self.bonds["ticker"].isin(self.market["cds"]["ticker"].unique()).to_numpy()
+        quoted = self.bonds["ticker"].isin(list(self.credit)).to_numpy()
         return np.flatnonzero(quoted & (np.diff(self.days.bounds) > 0))
 
     @cached_property
@@ -197,16 +217,29 @@ class Universe:
         return cds.latest("recovery", self.issuers[self.bond], self.dates)
 
     def rates(self, currency: str, dates: Dates) -> Rates:
-        return rates_for(self.market, None if currency == NO_CURRENCY else currency, dates)
+        """A currency's curve on some dates, up to the last bond-day."""
+        if currency not in self._rates:
+            quoted = days_of(self.market["rates"]["date"])
+            every = np.arange(np.append(quoted, dates).min(), self.dates.max() + DAY)
+            own = None if currency == NO_CURRENCY else currency
+            self._rates[currency] = (
+                rates_for(self.market, own, np.append(every[0] - DAY, every)),
+                every,
+            )
+        rates, every = self._rates[currency]
+        return rates.on(np.searchsorted(every, dates, side="right"))
+
+    def _by_currency(self) -> Iterator[tuple[Ints, Rates]]:
+        """The bond-days in each currency, with its curve on each of them."""
+        for currency in self.currencies.unique():
+            rows = np.flatnonzero((self.currencies == currency).to_numpy()[self.bond])
+            yield rows, self.rates(currency, self.dates[rows])
 
     def rate(self, years: Floats) -> Floats:
         """The zero rate of each bond's currency at `years`."""
         result = np.empty(len(years))
-        for currency in self.currencies.unique():
-            rows = np.flatnonzero((self.currencies == currency).to_numpy()[self.bond])
-            dates, place = np.unique(self.dates[rows], return_inverse=True)
-            rates = self.rates(currency, dates)
-            result[rows] = at_tenor(rates.tenors, rates.values[place], years[rows])
+        for rows, rates in self._by_currency():
+            result[rows] = rates.at(years[rows])
         return result
 
     @cached_property
@@ -243,3 +276,27 @@ class Universe:
     ) -> list[Note]:
         """A note of the flagged bond-days, if there are any."""
         return counted(kind, code, message, self.names, self.days.total(days), unit)
+
+    def notes(self, live: Flags) -> list[Note]:
+        """What had to be assumed, or is doubtful, about ratios and rates on the `live` days."""
+        notes = self.count(
+            "info",
+            "ratio_split_adjusted",
+            "The stock split after the last stated conversion ratio, which was scaled to match.",
+            live & (np.abs(self.splits_since_ratio - 1) > 1e-12),
+        )
+        unsplit = self.shares_per_100 / self.split_factor
+        notes += self.count(
+            "warning",
+            "ratio_fell",
+            "The conversion ratio fell by over 5% with no split, which a bond's terms seldom "
+            "allow. Check conversion_ratio in bond_prices.",
+            live & (unsplit < 0.95 * self.days.previous(unsplit)),
+            "times",
+        )
+        for rows, rates in self._by_currency():
+            notes += rates.notes(self.names, self.days[rows], live[rows])
+        if self.currencies.nunique() > 1 and "currency" not in self.market["rates"]:
+            message = "Bonds are in several currencies, but rates has no currency column."
+            notes.append(Note("warning", "one_curve", f"{message} One curve served them all."))
+        return notes

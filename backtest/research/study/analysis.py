@@ -10,15 +10,16 @@ import pandas as pd
 
 from backtest import metrics
 from backtest.arrays import Floats
-from backtest.engine.evidence import HORIZONS, Evidence, buckets, halves
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.evidence import HORIZONS, Evidence
 from backtest.engine.portfolio import portfolios
 from backtest.engine.result import Result
 from backtest.engine.store import load_run
+from backtest.engine.strategy import UNHEDGED
 from backtest.errors import InputError, unknown_name
 from backtest.market.load import load_market
 from backtest.market.market import Market
 from backtest.notes import Note, counted
+from backtest.products.convertible.buckets import buckets, halves
 from backtest.research import diversification
 from backtest.research.bundle import Bundle
 from backtest.research.liquidity import liquidity_screen

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.strategy import UNHEDGED
 from backtest.notes import Note
 from backtest.research import diversification
 from backtest.research.liquidity import RULE

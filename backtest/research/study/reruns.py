@@ -9,18 +9,16 @@ from typing import Any
 import pandas as pd
 
 from backtest import api, metrics, settings
-from backtest.engine import frames
-from backtest.engine.compare import supported
-from backtest.engine.costs import Costs
+from backtest.costs import Costs
 from backtest.engine.evidence import Evidence
 from backtest.engine.loop import run_loop
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
-from backtest.engine.strategy import Strategy
+from backtest.engine.strategy import UNHEDGED, Strategy, Unhedged
 from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.notes import Note, counted
-from backtest.products.convertible import Convertibles
+from backtest.products.convertible.product import Convertibles
 from backtest.progress import progress_bar
 from backtest.strategies import lookup
 
@@ -78,19 +76,15 @@ class Reruns:
         strategies = {label: ours for label in labels if (ours := self._strategy(label))}
         needs = api.needs_of(strategies.values())
         book = api.build_book(self.market, self.product, needs, self.progress)
-        alone = api.baselines(book)[frames.UNHEDGED]
-        unhedged = frames.track(
-            run_loop(self.market, book, alone, self.costs, Rebalance(), 0).ledger
-        )
+        unhedged = run_loop(self.market, book, Unhedged(), self.costs, Rebalance(), 0).track
         rows, steps = [], len(strategies) * len(RULES)
         with progress_bar("Trying rebalancing rules", steps, self.progress) as advance:
             for label, strategy in strategies.items():
-                kept = supported(book, label, strategy)[0]
                 found, tracks = [], []
                 for _, _, rule in RULES:
                     outcome = run_loop(self.market, book, strategy, self.costs, rule, self.lag)
-                    found.append(frames.statistics(outcome.ledger))
-                    tracks.append(frames.track(outcome.ledger))
+                    found.append(outcome.statistics)
+                    tracks.append(outcome.track)
                     advance(1)
                 for (family, setting, _), own, track in zip(RULES, found, tracks, strict=True):
                     against = partial(metrics.paired_ratio, book.timeline, track)
@@ -102,13 +96,13 @@ class Reruns:
                         "turnover": own["turnover"],
                     }
                     keys = {"strategy": label, "rule": family, "setting": setting}
-                    rows.append(keys | pd.DataFrame(figures)[kept].median().to_dict())
+                    rows.append(keys | pd.DataFrame(figures)[outcome.kept].median().to_dict())
         return pd.DataFrame(rows)
 
     def _strategy(self, label: str) -> Strategy | None:
         """One of ours, with the run's settings. A saved run never causes a user's file to run."""
-        default, on_request = lookup.built_in(self.product.name)
-        kind = {one.name: one for one in (*default, *on_request)}.get(label.partition(":")[0])
+        known = (*lookup.built_in(self.product), *self.product.on_request)
+        kind = {one.name: one for one in known}.get(label.partition(":")[0])
         if kind is None:
             message = "Rebalancing rules are tried on built-in strategies only. Use a sweep."
             self.notes.append(Note("left out", "rules_own_strategy", message, strategy=label))
@@ -167,12 +161,12 @@ class Reruns:
             "positions": len(result.positions),
             "share_from_source": max(1 - days.total() / len(result.risks), 0.0),
             "median_spread_bp": result.risks["spread_bp"].median(),
-            "unhedged_volatility": volatility[frames.UNHEDGED],
+            "unhedged_volatility": volatility[UNHEDGED],
             "delta_volatility": volatility[baseline],
             "credit_delta_volatility": volatility[CREDIT_HEDGE],
         }
         for name, strategy, against in (
-            ("delta_vs_unhedged", baseline, frames.UNHEDGED),
+            ("delta_vs_unhedged", baseline, UNHEDGED),
             ("variance_ratio", CREDIT_HEDGE, baseline),
         ):
             found = (

@@ -13,13 +13,13 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from threadpoolctl import threadpool_limits
 
-from backtest.engine.book import Book, Product
 from backtest.engine.cache import SOURCE_HASH
+from backtest.engine.product import Product
 from backtest.errors import InputError
 from backtest.models.threads import thread_limit
 from backtest.research.sweep import tasks
 from backtest.research.sweep.pickling import by_value
-from backtest.research.sweep.tasks import Failure, Job, Measured, Outline, Task
+from backtest.research.sweep.tasks import Built, Failure, Job, Measured, Outline, Task
 from backtest.research.sweep.workers import DIED, Workers
 from backtest.sources import Source
 from backtest.strategies.loading import serve
@@ -156,14 +156,14 @@ def _job(name: str) -> Job:
         ) from None
 
 
-def _build(name: str, product: bytes) -> Book | Failure:
+def _build(name: str, product: bytes) -> Built | Failure:
     with thread_limit(1):
         return tasks.build(_job(name), pickle.loads(product))
 
 
-def _outline(name: str, book: Book | Failure) -> Outline | Failure:
+def _outline(name: str, book: Built | Failure) -> Outline | Failure:
     return tasks.outline(_job(name), book)
 
 
-def _measure(name: str, book: Book | Failure, task: bytes) -> Measured | Failure:
+def _measure(name: str, book: Built | Failure, task: bytes) -> Measured | Failure:
     return tasks.measure(_job(name), book, pickle.loads(task))

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from backtest import settings
-from backtest.engine.book import Product
-from backtest.engine.costs import Costs
+from backtest.costs import Costs
 from backtest.engine.loop import check_lag
+from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError, unknown_name, user_error

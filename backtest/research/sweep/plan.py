@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from backtest.engine.book import Product
+from backtest import api
+from backtest.costs import Costs
 from backtest.engine.cache import SOURCE_HASH
-from backtest.engine.costs import Costs
+from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError, is_installed
 from backtest.market.load import load_market
@@ -56,11 +57,8 @@ def make_plan(
     rebalance: Rebalance | None,
     lag: int,
 ) -> Plan:
-    if product is None:
-        from backtest.products.convertible import Convertibles
-
-        product = Convertibles()
-    found = lookup.resolve(strategy, product.name)
+    product = api.checked_product(product)
+    found = lookup.resolve(strategy, product)
     if len(found) > 1:
         names = ", ".join(one.name for one in found)
         raise InputError(f"{strategy} holds {names}, and a sweep takes one. Write FILE.py:NAME.")

@@ -12,8 +12,8 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from backtest.engine.book import Product
-from backtest.engine.costs import Costs
+from backtest.costs import Costs
+from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError
 from backtest.market.market import Market

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
-from backtest.engine.frames import UNHEDGED
+from backtest.engine.strategy import UNHEDGED
 from backtest.research.sweep.grid import Setup, owned
 from backtest.research.sweep.plan import Plan
 from backtest.research.sweep.record import Record, join
@@ -84,7 +84,7 @@ class Schedule:
         if isinstance(self.outline, Outline) and self.outline.about["baseline"] != UNHEDGED:
             baseline = group
             tasks[baseline] = Task("baseline", *rule)
-            if _is_plain(setup, self.outline.about["baseline"]):
+            if _is_plain(setup):
                 return [baseline, baseline, unhedged], tasks
         own = (*group, cell)
         tasks[own] = Task("strategy", *rule, owned(self._plan.cells[cell], "strategy"))
@@ -112,8 +112,7 @@ class Schedule:
                     yield cell, join(own, baseline, unhedged, self._plan.varies("model"))
 
 
-def _is_plain(setup: Setup, baseline: str) -> bool:
-    """Whether the cell's strategy is the package's own baseline, with its default settings."""
-    kind = type(setup.strategy)
-    ours = kind.__module__.startswith("backtest.") and kind.name == baseline
-    return ours and vars(setup.strategy) == vars(kind())
+def _is_plain(setup: Setup) -> bool:
+    """Whether the cell's strategy is the product's baseline, with its default settings."""
+    kind = setup.model.baseline
+    return type(setup.strategy) is kind and vars(setup.strategy) == vars(kind())

@@ -9,14 +9,15 @@ import pandas as pd
 
 from backtest import api, metrics
 from backtest.arrays import Dates, Flags, Floats
+from backtest.costs import Costs
 from backtest.engine import frames
-from backtest.engine.book import Book, Product
-from backtest.engine.compare import marking, outcome_notes, provenance, supported
-from backtest.engine.costs import Costs
-from backtest.engine.ledger import Ledger
+from backtest.engine.book import Book
+from backtest.engine.compare import provenance
 from backtest.engine.loop import run_loop
+from backtest.engine.outcome import Outcome
+from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
-from backtest.engine.strategy import Strategy
+from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError, user_error
 from backtest.market.market import Market
 from backtest.models.threads import thread_limit
@@ -86,62 +87,57 @@ class Measured:
     notes: list[Note]
 
 
-def build(job: Job, product: Product, progress: bool = False) -> Book | Failure:
+@dataclass(frozen=True)
+class Built:
+    product: Product
+    book: Book
+
+
+def build(job: Job, product: Product, progress: bool = False) -> Built | Failure:
     try:
-        return api.build_book(job.market, product, frozenset(job.needs), progress)
+        return Built(product, api.build_book(job.market, product, frozenset(job.needs), progress))
     except Exception as error:
         return Failure.of(error)
 
 
-def outline(job: Job, book: Book | Failure) -> Outline | Failure:
-    return book if isinstance(book, Failure) else Outline(provenance(job.market, book), book.notes)
+def outline(job: Job, built: Built | Failure) -> Outline | Failure:
+    if isinstance(built, Failure):
+        return built
+    return Outline(provenance(job.market, built.product, built.book), built.book.notes)
 
 
-def measure(job: Job, book: Book | Failure, task: Task) -> Measured | Failure:
-    if isinstance(book, Failure):
-        return book
+def measure(job: Job, built: Built | Failure, task: Task) -> Measured | Failure:
+    if isinstance(built, Failure):
+        return built
     try:
         with thread_limit(1):
-            return _measure(job, book, task)
+            return _measure(job, built.product, built.book, task)
     except (Exception, SystemExit) as error:
         return Failure.of(error)
 
 
-def _measure(job: Job, book: Book, task: Task) -> Measured:
+def _measure(job: Job, product: Product, book: Book, task: Task) -> Measured:
     if task.role == "strategy":
         strategy = replaced(job.strategy, task.changes)
         api.require_support(book, strategy.name, strategy)
     else:
-        strategy = api.baselines(book)[book.baseline if task.role == "baseline" else task.role]
-    kept, notes = supported(book, strategy.name, strategy)
+        strategy = product.baseline() if task.role == "baseline" else Unhedged()
     outcome = run_loop(job.market, book, strategy, task.costs, task.rebalance, task.lag)
-    notes += outcome_notes(outcome, strategy.name, kept)
-    if task.role == "unhedged":
-        notes = book.notes + notes
-    track, calendar = frames.track(outcome.ledger), None
+    notes, calendar = outcome.notes(strategy.name), None
     if task.role == "unhedged":
         months = np.unique(book.dates.astype("datetime64[M]")).astype("datetime64[D]")
-        calendar = Calendar(book.timeline, months)
-    awaited = dict.fromkeys(("variance_ratio", "variance_vs_unhedged"), np.nan)
-    summary = frames.summary_frame(book, strategy.name, frames.statistics(outcome.ledger), awaited)
-    return Measured(
-        summary.assign(marking=marking(outcome.ledger)),
-        kept,
-        track,
-        calendar,
-        *_mean_excess(outcome.ledger, track.returns, kept),
-        notes,
-    )
+        notes, calendar = book.notes + notes, Calendar(book.timeline, months)
+    summary = frames.summary_frame(product, outcome, strategy.name)
+    return Measured(summary, outcome.kept, outcome.track, calendar, *_mean_excess(outcome), notes)
 
 
-def _mean_excess(ledger: Ledger, returns: Floats, kept: Flags) -> tuple[Dates, Floats]:
-    book = ledger.book
-    date, position = book.cells
-    rows, size = kept[position], len(book.dates)
-    total = np.bincount(date[rows], (returns - frames.hurdle_returns(ledger))[rows], size)
+def _mean_excess(outcome: Outcome) -> tuple[Dates, Floats]:
+    dates, timeline = outcome.book.dates, outcome.book.timeline
+    rows = outcome.kept[timeline.position]
+    date, position = np.searchsorted(dates, timeline.dates[rows]), timeline.position[rows]
+    excess = (outcome.track.returns - outcome.hurdle_returns())[rows]
     # A position is open between its own dates too, where others may have one.
-    live = book.live[:, kept]
-    opened = np.bincount(live.argmax(axis=0), minlength=size + 1)
-    closed = np.bincount(size - live[::-1].argmax(axis=0), minlength=size + 1)
-    count, held = np.cumsum(opened - closed)[:size], live.any(axis=1)
-    return book.dates[held], total[held] / count[held]
+    opened = np.bincount(date[np.diff(position, prepend=-1) != 0], minlength=len(dates) + 1)
+    closed = np.bincount(date[np.diff(position, append=-1) != 0] + 1, minlength=len(dates) + 1)
+    held = np.flatnonzero(np.bincount(date))
+    return dates[held], np.bincount(date, excess)[held] / np.cumsum(opened - closed)[held]

@@ -20,11 +20,11 @@ from typing import Any
 
 import loky
 
-from backtest.engine.book import Book, Product
+from backtest.engine.product import Product
 from backtest.errors import InputError
 from backtest.research.sweep import tasks
 from backtest.research.sweep.pickling import by_value
-from backtest.research.sweep.tasks import Failure, Job, Measured, Outline, Task
+from backtest.research.sweep.tasks import Built, Failure, Job, Measured, Outline, Task
 from backtest.sources import Source
 from backtest.strategies.loading import serve
 
@@ -107,7 +107,7 @@ class LocalWorkers(Workers):
         super().use(product)
         if self._book_file:
             shutil.rmtree(self._book_file, ignore_errors=True)
-        if isinstance(self._book, Book):
+        if isinstance(self._book, Built):
             self._book_file = self._share(self._book, next(self._names))
             self._book = _mapped(self._book_file)
 

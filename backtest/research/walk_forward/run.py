@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from backtest import api, settings
+from backtest.costs import Costs
 from backtest.engine import store
-from backtest.engine.book import Product
-from backtest.engine.costs import Costs
+from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.errors import InputError

@@ -12,10 +12,13 @@ import pandas as pd
 
 from backtest import api
 from backtest.arrays import Flags, Floats, Ints
-from backtest.engine.book import POSITION, Book, Leg
-from backtest.engine.compare import compare, supported
-from backtest.engine.ledger import Ledger
+from backtest.days import Days
+from backtest.engine import postings
+from backtest.engine.book import POSITION, Book, Field, Life
+from backtest.engine.compare import compare
+from backtest.engine.instrument import Instrument
 from backtest.engine.loop import run_loop
+from backtest.engine.outcome import Outcome
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.engine.strategy import Strategy, Targets
@@ -29,7 +32,7 @@ from backtest.research.sweep.plan import Plan
 WALK_FORWARD, IN_SAMPLE_BEST = "walk-forward", "in-sample-best"
 
 Holdings = dict[str, Floats]
-"""By instrument: the units held after each close, shaped as the leg's marks."""
+"""By instrument: the units held after each close, as the live days by labels."""
 
 
 def stitch(plan: Plan, windows: pd.DataFrame, best: int) -> tuple[Result, Floats]:
@@ -40,31 +43,32 @@ def stitch(plan: Plan, windows: pd.DataFrame, best: int) -> tuple[Result, Floats
     setups = {cell: fixed.changed(plan.cells[cell]) for cell in sorted({*chosen, best})}
     turn = _turns(book, windows, [setups[cell].timing.lag for cell in chosen])
     holdings: dict[str, Holdings] = {WALK_FORWARD: {}}
-    own_costs = np.zeros(len(book.dates))
+    own_costs, date = np.zeros(len(book.dates)), np.searchsorted(book.dates, book.timeline.dates)
+    capital = _capital(book)[book.timeline.position]
     for cell, setup in setups.items():
         own_book = book if setup.model == fixed.model else _book(plan, setup)
         _require_same_positions(book, own_book, cell)
-        ledger = _ledger(plan, own_book, setup, setup.strategy)
-        rows = np.isin(turn, np.flatnonzero(chosen == cell))
-        own = _holdings(ledger)
+        outcome = _run(plan, own_book, setup, setup.strategy)
+        rows = np.isin(turn[date], np.flatnonzero(chosen == cell))
+        own = _holdings(outcome)
         for name, units in own.items():
             holdings[WALK_FORWARD].setdefault(name, np.zeros_like(units))[rows] = units[rows]
-        paid = -ledger.column("pnl_costs") / _capital(book)[book.cells[1]]
-        kept = supported(own_book, "", setup.strategy)[0][book.cells[1]]
-        own_costs[rows] = np.bincount(book.cells[0], paid * kept, len(rows))[rows]
+        paid = -outcome.ledger.column(postings.COSTS) / capital
+        own_costs += np.bincount(
+            date, paid * outcome.kept[book.timeline.position] * rows, len(turn)
+        )
         if cell == best:
             holdings[IN_SAMPLE_BEST] = own
 
-    origin = int(np.argmax(turn >= 0))
-    held = book.live[origin:].sum(axis=0) > 0
+    later = _since(book, book.dates[np.argmax(turn >= 0)])
+    tested = turn[date] >= 0
     replays = {
-        label: _replay(_holdings(_ledger(plan, book, fixed, strategy)), (), origin, held)
-        for label, strategy in api.baselines(book).items()
+        label: _replay(_holdings(_run(plan, book, fixed, strategy)), (), later, tested)
+        for label, strategy in api.baselines(fixed.model).items()
     }
     needs = tuple(sorted(api.needs_of(setup.strategy for setup in setups.values())))
     for label in (IN_SAMPLE_BEST, WALK_FORWARD):
-        replays[label] = _replay(holdings[label], needs, origin, held)
-    later = _from(book, origin, held)
+        replays[label] = _replay(holdings[label], needs, later, tested)
     api.require_support(later, fixed.strategy.name, replays[WALK_FORWARD])
     # The rules and lags have had their say in the holdings, which are now traded to as they stand.
     result = compare(market, fixed.model, later, replays, fixed.costs, Rebalance(), 0)
@@ -85,22 +89,23 @@ def _turns(book: Book, windows: pd.DataFrame, lags: list[int]) -> Ints:
     firsts = np.searchsorted(book.dates, days_of(windows["test_start"]))
     for window, (first, lag) in enumerate(zip(firsts, lags, strict=True)):
         turn[first + max(lag - 1, 0) :] = window
-    if not book.live[turn >= 0].any():
+    if not (turn[np.searchsorted(book.dates, book.timeline.dates)] >= 0).any():
         raise InputError("The lag leaves no date to test on. Train on fewer months.")
     return turn
 
 
 def _book(plan: Plan, setup: Setup) -> Book:
-    book = tasks.build(plan.job, setup.model)
-    if isinstance(book, tasks.Failure):
-        raise InputError(book.message)
-    return book
+    built = tasks.build(plan.job, setup.model)
+    if isinstance(built, tasks.Failure):
+        raise InputError(built.message)
+    return built.book
 
 
 def _require_same_positions(book: Book, other: Book, cell: int) -> None:
     def held(one: Book) -> list[Any]:
-        legs = [(name, leg.labels) for name, leg in one.legs.items()]
-        return [one.names, list(one.positions["quantity"]), one.dates, one.live, str(legs)]
+        legs = [own.legs(name) for name, own in one.instruments.items()]
+        days = one.timeline.position, one.timeline.dates
+        return [one.names, list(one.positions["quantity"]), *days, str(legs)]
 
     if not all(map(np.array_equal, held(book), held(other))):
         raise InputError(
@@ -109,64 +114,75 @@ def _require_same_positions(book: Book, other: Book, cell: int) -> None:
         )
 
 
-def _ledger(plan: Plan, book: Book, setup: Setup, strategy: Strategy) -> Ledger:
-    rule = setup.costs, setup.rebalance, setup.timing.lag
-    return run_loop(plan.job.market, book, strategy, *rule).ledger
+def _run(plan: Plan, book: Book, setup: Setup, strategy: Strategy) -> Outcome:
+    return run_loop(plan.job.market, book, strategy, setup.costs, setup.rebalance, setup.timing.lag)
 
 
 def _capital(book: Book) -> Floats:
     return book.positions["capital"].to_numpy(float)
 
 
-def _holdings(ledger: Ledger) -> Holdings:
-    found = {}
-    for name, account in ledger.accounts.items():
-        if name != POSITION:
-            units = found[name] = np.zeros(account.leg.value.shape)
-            units[ledger.book.cells] = account.record[:, :, 0].reshape(-1, *units.shape[2:])
-    return found
+def _holdings(outcome: Outcome) -> Holdings:
+    return {name: outcome.held(name) for name in outcome.ledger.holdings if name != POSITION}
 
 
-def _replay(holdings: Holdings, wants: tuple[str, ...], origin: int, held: Flags) -> Strategy:
+def _replay(holdings: Holdings, wants: tuple[str, ...], book: Book, rows: Flags) -> Strategy:
+    """A strategy that holds the `rows` of `holdings`, which are the days of `book`."""
+    targets = {
+        name: units[rows] if book.instruments[name].labels else units[rows, 0]
+        for name, units in holdings.items()
+    }
+
     class Replay(Strategy):
         needs = wants
 
-        def start(self, view: View) -> None:
-            self.row = origin - 1
-
         def hedge(self, view: View) -> Targets:
-            self.row += 1
-            return {name: units[self.row, held] for name, units in holdings.items()}
+            today = book.days.find(np.arange(book.days.count), np.datetime64(view.date))
+            return {name: units[today] for name, units in targets.items()}
 
     return Replay()
 
 
-def _from(book: Book, origin: int, held: Flags) -> Book:
-    """The book from row `origin` on, of the `held` positions, with what the ledger needs of it."""
+def _since(book: Book, date: np.datetime64) -> Book:
+    """The live days from `date` on, with what the ledger and the result need of them."""
+    rows = np.flatnonzero(book.life.live & (book.days.dates >= date))
+    held, series = np.unique(book.days.series[rows], return_inverse=True)
+    days = Days(series, book.days.dates[rows], len(held))
+    kept = set(book.positions["position"][held])
 
-    def cut(owner: Book | Leg) -> dict[str, Any]:
-        values = {field.name: getattr(owner, field.name) for field in dataclasses.fields(owner)}
-        return {n: part(v) for n, v in values.items() if isinstance(v, np.ndarray) and v.ndim > 1}
+    def cut(owner: Any) -> dict[str, Any]:
+        return {n: v[rows] for n, v in vars(owner).items() if isinstance(v, np.ndarray)}
 
-    def part(values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(values[origin:, held])
-
-    def rows(table: pd.DataFrame) -> pd.DataFrame:
+    def part(table: pd.DataFrame) -> pd.DataFrame:
         if "date" in table:
-            table = table[table["date"] >= pd.Timestamp(book.dates[origin])]
+            table = table[table["date"] >= pd.Timestamp(date)]
         if "position" in table:
-            table = table[table["position"].isin(book.positions["position"][held])]
+            table = table[table["position"].isin(kept)]
         return table.reset_index(drop=True)
 
-    return dataclasses.replace(
-        book,
-        **cut(book),
-        dates=book.dates[origin:],
-        positions=rows(book.positions),
-        legs={name: dataclasses.replace(leg, **cut(leg)) for name, leg in book.legs.items()},
-        risks={name: part(book.risks[name]) for name in book.saved_risks},
-        constants={},
-        tables={name: rows(table) for name, table in book.tables.items()},
+    def instrument(name: str) -> Instrument:
+        own = book.instrument(name)
+        called = tuple(np.array(own.names)[held]) if len(own.names) > 1 else own.names
+        return dataclasses.replace(own, **cut(own), names=called)
+
+    return Book(
+        Life(days, **cut(book.life)),
+        book.positions.iloc[held].reset_index(drop=True),
+        {name: instrument(name) for name in book.instruments},
+        fields={
+            name: Field(book.field(name)[rows], categories=book.fields[name].categories)
+            for name in book.saved
+        },
+        saved=book.saved,
+        price=book.price[rows],
+        cash_rate=book.cash_rate[rows],
+        kinds=book.kinds,
+        lacks={
+            need: {name: why for name, why in book.lacking([need]).items() if name in kept}
+            for need in (*book.lacks, *book.fields)
+        },
+        notes=book.notes,
+        tables={name: part(table) for name, table in book.tables.items()},
     )
 
 

@@ -1,0 +1,36 @@
+"""What is owned, and in which accounts."""
+
+import numpy as np
+
+from backtest.engine.book import Book
+from backtest.engine.ledger import Ledger
+from backtest.engine.view import View
+
+
+class Accounts:
+    """An account for each position, which buys the book's quantity on its first day and keeps it.
+
+    The event loop calls `before_hedging` and `after_hedging` on each date. A subclass that puts
+    positions in one account, and trades them there, needs no other loop or ledger.
+    """
+
+    def __init__(self, book: Book):
+        self.owner = np.arange(len(book.names))
+        """Each position's account."""
+        self.quantity = book.positions["quantity"].to_numpy(float, copy=True)
+        """The units of each position that are to be hedged."""
+        self.capital = book.positions["capital"].to_numpy(float, copy=True)
+        """The capital that stands behind each."""
+        first = book.days.dates[book.days.first_time(book.life.live)]
+        self._opening = {day.item(): np.flatnonzero(first == day) for day in np.unique(first)}
+
+    def before_hedging(self, view: View, ledger: Ledger) -> None:
+        """Called once the day's income and marks are booked."""
+        new = self._opening.get(view.date)
+        if new is not None:
+            np.add.at(ledger.books.cash, self.owner[new], self.capital[new])
+            ledger.place(new, self.quantity[new])
+
+    def after_hedging(self, view: View, ledger: Ledger) -> None:
+        """Called once the day's hedges are traded."""
+        ledger.close_day()

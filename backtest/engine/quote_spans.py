@@ -1,0 +1,30 @@
+"""Sums from one fresh quote to the next, for strategies that learn from a position's own past."""
+
+import numpy as np
+
+from backtest.arrays import Flags, Floats
+from backtest.engine.view import View
+
+
+class QuoteSpans:
+    """Adds up daily amounts (a row for each position) until the position is quoted again.
+
+    A stale mark against a moving stock says nothing about a hedge, so only whole spans count.
+    """
+
+    def __init__(self, view: View, width: int):
+        count = len(view.positions)
+        self._sums = np.full((count, width), np.nan)
+        self._days = np.zeros(count)
+
+    def add(self, view: View, amounts: Floats) -> tuple[Flags, Floats, Floats]:
+        """Add today's. Returns the positions whose span just ended, and their sums and dates."""
+        self._sums += amounts
+        self._days += view.dated
+        priced = view.priced
+        quoted = view.fresh & view.stock_fresh & priced
+        ended = quoted & np.isfinite(self._sums.sum(axis=1))
+        sums, days = self._sums[ended], self._days[ended]
+        self._sums[quoted], self._days[quoted] = 0.0, 0.0
+        self._sums[~priced] = np.nan
+        return ended, sums, days

@@ -1,0 +1,174 @@
+"""The engine's side of the view: it gathers each date's row from arrays of position-days."""
+
+import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from backtest.arrays import NO_DATE, Floats, Ints
+from backtest.days import Days, take
+from backtest.engine.book import POSITION, Book, Field
+from backtest.engine.cursor import Cursor
+from backtest.engine.ledger import Ledger
+from backtest.engine.market_fields import GrowingTable, MarketFields
+from backtest.engine.view import View
+from backtest.errors import InputError, unknown_name
+from backtest.market.market import Market
+
+_BLANKS: dict[str, Any] = {"b": False, "i": -1, "O": "", "U": "", "M": NO_DATE}
+"""What a field shows where it has no value, by its kind of array. Numbers show NaN."""
+
+
+class Window:
+    """Only the event loop moves it. `quantity` is the accounts' own array, which may change."""
+
+    def __init__(self, book: Book, ledger: Ledger, market: Market, quantity: Floats):
+        self._book, self._ledger, self._market, self._quantity = book, ledger, market, quantity
+        self._day_numbers = book.dates.astype(np.int64).tolist()
+        self._t, self.day = 0, self._day_numbers[0]
+        self._cursors: dict[int, Cursor] = {}
+        life = book.life
+        # A position stays open between its own dates, but not after a day on which it closes.
+        still_open = Field(life.live & ~life.closing)
+        self._fields: dict[str, Field] = {
+            "live": Field(life.live, event=True, before=still_open),
+            "dated": Field(np.ones(len(book.days), bool), event=True),
+            "closing": Field(life.closing, event=True),
+            "fresh": Field(life.fresh, event=True),
+            "price": Field(book.price),
+            **book.fields,
+        }
+        currency = book.positions["currency"].to_numpy(str)
+        self._constants = {"quantity": quantity, "currency": currency, **book.constants}
+        self._histories: dict[tuple[str, bool], tuple[NDArray[Any], int, Floats]] = {}
+        self._tables: dict[str, GrowingTable] = {}
+
+    def view(self) -> View:
+        return View(lambda question, *arguments: getattr(self, question)(*arguments))
+
+    def move(self, t: int) -> Ints:
+        """Go on to `book.dates[t]`. Returns each position's row of that date, or -1."""
+        self._t, self.day = t, self._day_numbers[t]
+        return self._cursor(self._book.days).today[:-1]
+
+    def date(self) -> datetime.date:
+        return self._book.dates[self._t].item()
+
+    def positions(self) -> tuple[str, ...]:
+        return tuple(self._book.names)
+
+    def fields(self) -> tuple[str, ...]:
+        return tuple(sorted({*self._fields, *self._constants, *self._columns.names}))
+
+    def instruments(self) -> tuple[str, ...]:
+        return tuple(name for name in self._book.instruments if name != POSITION)
+
+    def today(self, name: str) -> NDArray[Any]:
+        found = self._find(name)
+        if found is None:
+            raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
+        return _frozen(self._gather(found) if isinstance(found, Field) else found.copy())
+
+    def by_position(self, question: str, name: str) -> bool:
+        """Whether an answer has an entry for each position, as all but some constants do."""
+        return question != "today" or name not in self._book.constants
+
+    def history(self, name: str, days: int | None) -> NDArray[Any]:
+        found, end = self._find(name), self._t + 1
+        if found is None:
+            raise unknown_name("field with a history", name, self.fields())
+        if days is not None and (not isinstance(days, int | np.integer) or days < 0):
+            raise InputError(f"history was asked for {days!r} days. Give a whole number, or None.")
+        start = 0 if days is None else max(end - days, 0)
+        if not isinstance(found, Field):
+            return np.broadcast_to(found.copy(), (end - start, *found.shape))
+        # Gathering the whole past each day would be quadratic, so what was shown before is kept.
+        kept, stop, quantity = self._histories.get((name, days is None), (None, 0, self._quantity))
+        if kept is None or (found.sized and not np.array_equal(quantity, self._quantity)):
+            kept, stop = self._gather(found, slice(0, 0)), 0
+        if days is None:
+            if not stop:
+                kept = np.zeros((len(self._book.dates), *kept.shape[1:]), kept.dtype)
+            kept[stop:end] = self._gather(found, slice(stop, end))
+            shown = kept[:end]
+        else:
+            if not stop - len(kept) <= start <= stop:
+                kept, stop = kept[:0], start
+            kept = np.concatenate([kept, self._gather(found, slice(stop, end))])
+            kept = kept[-max(end - start, len(kept) - end + stop, 1) :]
+            shown = kept[len(kept) - end + start :].copy()
+        self._histories[name, days is None] = kept, end, self._quantity.copy()
+        return _frozen(shown)
+
+    def held(self, name: str) -> Floats:
+        own = self._book.instrument(name)
+        shape = len(self._quantity), *own.value.shape[1:]
+        holding = self._ledger.holdings.get(name)
+        return np.zeros(shape) if holding is None else holding.held.reshape(shape).copy()
+
+    def gain(self, name: str) -> Floats:
+        book = self._book
+        own, shared = book.instrument(name), book.instruments[name].shared
+        cursor = self._cursor(book.days)
+        rows, latest = cursor.today[:-1], cursor.latest[:-1]
+        gain = own.gain(np.maximum(rows, 0))
+        gain[rows < 0] = 0.0
+        early = (latest < 0) | (rows == book.days.bounds[:-1])
+        gain[early] = np.nan
+        if shared is not None and early.any():
+            # Strategies may learn from a shared instrument before the position's own days begin.
+            series = shared.series[early]
+            rows = self._cursor(shared.days).today[series]
+            known = rows > np.maximum(shared.days.bounds[series], 0)
+            gain[np.flatnonzero(early)[known]] = book.instruments[name].gain(rows[known])
+        return gain
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            self._tables[name] = GrowingTable(self._market, name)
+        return self._tables[name].until(self._book.dates[self._t])
+
+    @cached_property
+    def _columns(self) -> MarketFields:
+        taken = {*self._fields, *self._constants, *vars(View)}
+        return MarketFields(self._market, self._book.keys, taken)
+
+    def _find(self, name: str) -> Field | NDArray[Any] | None:
+        if name in self._fields:
+            return self._fields[name]
+        return self._constants[name] if name in self._constants else self._columns.get(name)
+
+    def _cursor(self, days: Days) -> Cursor:
+        key = id(days.dates)
+        if key not in self._cursors:
+            self._cursors[key] = Cursor(days)
+        return self._cursors[key].move(self.day)
+
+    def _gather(self, field: Field, dates: slice | None = None) -> NDArray[Any]:
+        """Today's entry for each position, or those of some of the book's dates."""
+        shared = field.shared
+        days = shared.days if shared else self._book.days
+        if dates is None:
+            cursor = self._cursor(days)
+            rows = cursor.today if field.event else cursor.latest
+            rows = rows[shared.series] if shared else rows[:-1]
+        else:
+            series = shared.series if shared else np.arange(days.count)
+            wanted = self._book.dates[dates].reshape(-1, *[1] * series.ndim)
+            rows = days.find(series[None], wanted)
+            if field.event:
+                rows = np.where(take(days.dates, rows, NO_DATE) == wanted, rows, -1)
+        values = take(field.values, rows, _BLANKS.get(field.values.dtype.kind, np.nan))
+        if field.before is not None and (rows < 0).any():
+            values[rows < 0] = self._gather(field.before, dates)[rows < 0]
+        if field.sized:
+            values = values * self._quantity.reshape(-1, *[1] * (values.ndim - 1 - bool(dates)))
+        return values
+
+
+def _frozen(values: NDArray[Any]) -> NDArray[Any]:
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,17 @@
+"""Some of a book's hedge instruments, with all that goes with them."""
+
+from dataclasses import dataclass, field
+
+from backtest.engine.book import Field
+from backtest.engine.instrument import Instrument
+from backtest.notes import Note
+
+
+@dataclass(frozen=True)
+class Hedges:
+    """Each part goes to the `Book` member of the same name."""
+
+    instruments: dict[str, Instrument] = field(default_factory=dict)
+    fields: dict[str, Field] = field(default_factory=dict)
+    lacks: dict[str, dict[str, str]] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)

@@ -1,0 +1,31 @@
+"""Refusing early a job that the machine cannot hold."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+
+from backtest.errors import InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def free_bytes() -> int:
+    """What this process may still take: the least that machine, container and ulimit allow."""
+    process = psutil.Process()
+    used = process.memory_info()
+    free = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            free.append(int(Path(path).read_text()) - used.rss)
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free.append(limit - used.vms)
+    return max(min(free), 0)
+
+
+def require_memory(needed_bytes: int, what: str, remedy: str) -> None:
+    if needed_bytes > (free := free_bytes()):
+        raise InputError(
+            f"{what} need about {needed_bytes / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
+            f"free. {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Hedges of a kth-to-default swap."""

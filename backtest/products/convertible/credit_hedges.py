@@ -1,0 +1,144 @@
+"""Protection on each bond's issuer, and on an index."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from backtest.arrays import DAY, Flags, Floats, Ints
+from backtest.days import Days, take
+from backtest.engine.book import Field, Life
+from backtest.engine.instrument import Shared
+from backtest.errors import unknown_name
+from backtest.instruments import kinds
+from backtest.instruments.cds import USUAL_YEARS, CdsHedge, cds_leg
+from backtest.instruments.cds_quotes import STALE_DAYS, is_new
+from backtest.instruments.hedges import Hedges
+from backtest.market.panels import cds_curves
+from backtest.models.cds.standards import INDEX_NAME
+from backtest.notes import Note
+from backtest.products.convertible.universe import Universe
+
+
+class Index(NamedTuple):
+    ticker: str | None
+    why_not: str
+    """The reason for a bond to lack it."""
+
+
+def choose_index(universe: Universe) -> Index:
+    chosen, tickers = universe.product.index, list(universe.market["cds"]["ticker"].unique())
+    if chosen is not None and chosen not in tickers:
+        raise unknown_name("index (a ticker of cds)", chosen, tickers)
+    stocks = set(universe.market["stocks"]["ticker"].unique())
+    found = [name for name in tickers if INDEX_NAME.search(name) and name not in stocks]
+    if chosen is not None or len(found) == 1:
+        chosen = chosen or found[0]
+        return Index(chosen, f"{chosen} has no quote while the bond is held.")
+    if found:
+        listed = ", ".join(found)
+        return Index(None, f"The market has several indices. Choose with --index: {listed}.")
+    return Index(None, "No CDS index was found. Add one to cds, and name it with --index.")
+
+
+def credit_hedges(universe: Universe, life: Life, index: Index) -> Hedges:
+    """The instruments `cds` and `index`, where the market has quotes for them."""
+    by_stock = Shared(universe.stocks.days, universe.issuers)
+    hedges = Hedges(fields={"cds_curve": Field(_curves(universe), event=True, shared=by_stock)})
+    reasons = {"cds": "The issuer has no CDS quote while the bond is held.", "index": index.why_not}
+    for name, reason in reasons.items():
+        hedges.lacks[name] = dict.fromkeys(universe.names, reason)
+    if len(universe.bonds_with_cds):
+        _add(hedges, "cds", *_on_issuers(universe), universe, life)
+    if index.ticker is not None:
+        hedges.notes.append(Note("info", "index", f"The CDS index is {index.ticker}."))
+        _add(hedges, "index", *_on_index(universe, index.ticker), universe, life)
+    return hedges
+
+
+def _add(
+    hedges: Hedges, name: str, contracts: CdsHedge, shared: Shared, universe: Universe, life: Life
+) -> None:
+    days, rows = life.days, shared.rows(life.days)
+    full_size = np.full(len(days), 100.0)
+    own = dataclasses.replace(contracts.leg, shared=shared, full_size=full_size)
+    tradable = own.on(days).tradable
+    assert tradable is not None
+    hedges.instruments[name] = own
+    for risk, values in (("cr01", contracts.cr01), ("spread_bp", contracts.spread_bp)):
+        # On the bond's own days, so that the dates of other names cannot move what is seen.
+        earlier = Field(values, shared=shared)
+        hedges.fields[f"{name}_{risk}"] = Field(take(values, rows), before=earlier)
+    hedges.fields[f"{name}_fresh"] = Field(tradable, event=True)
+    for n in np.flatnonzero(days.any(life.live & tradable)):
+        del hedges.lacks[name][universe.names[n]]
+
+    def live_days(flags: Flags) -> Floats:
+        return days.total(life.live & take(flags, rows, False))
+
+    hedges.notes.extend(contracts.notes(universe.names, live_days))
+
+
+def _on_issuers(universe: Universe) -> tuple[CdsHedge, Shared]:
+    """A CDS for each bond whose issuer has quotes, at the tenor nearest the bond's life.
+
+    The life is rounded up to whole years, so that protection does not run out before the bond.
+    """
+    bonds, series = universe.bonds_with_cds, np.full(len(universe.names), -1)
+    series[bonds] = np.arange(len(bonds))
+    calendars, parts = [], []
+    for n in bonds:
+        rows, ticker = universe.days.rows(n), universe.tickers[universe.issuers[n]]
+        calendars.append(universe.dates[rows])
+        rates = universe.rates(universe.currencies.iloc[n], calendars[-1])
+        terms = [ticker], calendars[-1], np.ceil(universe.years_left[rows, None]), rates
+        parts.append(cds_leg(universe.credit[ticker], *terms, recovery=universe.product.recovery))
+    names = tuple(universe.bonds["ticker"])
+    return _end_to_end(parts, names=names), Shared(Days.of(calendars), series)
+
+
+def _on_index(universe: Universe, ticker: str) -> tuple[CdsHedge, Shared]:
+    """The index once for each currency, on every day, so that no bond's dates come into it."""
+    series: Ints
+    series, currencies = universe.currencies.factorize()
+    quoted = universe.market["cds"].query("ticker == @ticker")["date"].min()
+    dates = np.arange(
+        min(np.datetime64(quoted, "D"), universe.dates.min()), universe.dates.max() + DAY
+    )
+    parts = [
+        cds_leg(
+            universe.market,
+            [ticker],
+            dates,
+            USUAL_YEARS,
+            universe.rates(currency, dates),
+            kind=kinds.INDEX,
+            recovery=universe.product.recovery,
+        )
+        for currency in currencies
+    ]
+    contracts = _end_to_end(parts, names=(ticker,), patience_days=STALE_DAYS)
+    return contracts, Shared(Days.of([dates] * len(currencies)), series)
+
+
+def _end_to_end(parts: list[CdsHedge], **described: Any) -> CdsHedge:
+    """Contracts with one column each, joined into flat arrays."""
+
+    def joined(owners: list[Any]) -> dict[str, Any]:
+        arrays = [name for name, own in vars(owners[0]).items() if isinstance(own, np.ndarray)]
+        return {name: np.concatenate([vars(own)[name] for own in owners])[:, 0] for name in arrays}
+
+    leg = dataclasses.replace(parts[0].leg, **joined([own.leg for own in parts]), **described)
+    return dataclasses.replace(parts[0], leg=leg, **joined(parts))
+
+
+def _curves(universe: Universe) -> Floats:
+    """On the stocks' days, each issuer's new quotes at `cds_tenors`."""
+    days = universe.stocks.days
+    values = np.full((len(days), len(universe.cds_tenors)), np.nan)
+    for issuer in np.unique(universe.issuers[universe.bonds_with_cds]):
+        rows, ticker = days.rows(issuer), universe.tickers[issuer]
+        curve = cds_curves(universe.credit[ticker], [ticker], days.dates[rows])
+        new = np.where(is_new(curve.age, days.dates[rows]), curve.values, np.nan)
+        values[rows, np.searchsorted(universe.cds_tenors, curve.tenors)] = new[:, 0]
+    return values

@@ -1,0 +1,223 @@
+"""What only a convertible's report has: its price, hedge ratio, credit link, risks and stress."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from backtest.arrays import Floats
+from backtest.engine.result import Result
+from backtest.engine.strategy import UNHEDGED
+from backtest.market.panels import days_of
+from backtest.products.convertible.where_pages import where
+from backtest.tearsheet import charts, formats, style
+from backtest.tearsheet.document import Block, Chart, Section, Table, Text
+from backtest.tearsheet.findings import Findings
+from backtest.tearsheet.formats import percent
+from backtest.tearsheet.pages import Pages
+from backtest.tearsheet.performance import FEWEST_DAYS
+
+_RISKS = ("delta", "gamma", "credit", "volatility", "rates", "time", "reset")
+_SPREAD_SOURCES = {
+    "cds": "the issuer's CDS",
+    "analyst": "an analyst's estimate",
+    "merton": "Merton's model",
+    "implied": "the bond's price",
+    "flat": "the flat setting",
+}
+_FEWEST_POINTS = 10
+
+
+class ConvertiblePages(Pages):
+    noun, full_noun = "bond", "convertible bond"
+
+    def terms(self, result: Result) -> list[str]:
+        return _terms(result)
+
+    def sections(self, found: Findings) -> list[Section]:
+        return _one_bond(found) if found.size == 1 else [where(found)]
+
+    def book(self, found: Findings) -> list[Block]:
+        return [hedge_ratio(found)] if len(set(found.timeline.dates)) >= FEWEST_DAYS else []
+
+
+def _one_bond(found: Findings) -> list[Section]:
+    bond: list[Block] = []
+    if len(found.timeline.dates) >= FEWEST_DAYS:
+        bond += [_price(found), hedge_ratio(found), _spread(found.result)]
+        bond += _spread_against_stock(found)
+        bond += _explained(found)
+    return [Section("The bond and its hedge", bond), Section("Stress", _stress(found.result))]
+
+
+def _terms(result: Result) -> list[str]:
+    """A bond's main terms, in a few words each."""
+    bond = result.positions.iloc[0]
+    face = formats.money(100 * abs(bond["quantity"]), bond["currency"])
+    words = [f"{'Long' if bond['quantity'] > 0 else 'Short'} {face} face"]
+    coupon = "step coupon" if pd.notna(bond.get("coupon_steps")) else ""
+    if not coupon and pd.notna(bond.get("coupon")):
+        coupon = f"{100 * bond['coupon']:.4g}%"
+    due = f"{coupon} due {formats.date(bond['maturity'])}".strip()
+    return [*words, due, f"converts into {bond['ticker']}"]
+
+
+def hedge_ratio(found: Findings) -> Chart:
+    """Shares sold over the shares that the bond converts into; with many bonds, the median."""
+    risks, timeline = found.result.risks, found.timeline
+    shares = risks["conversion_shares"].to_numpy()
+    # A position's last day unwinds its hedge, which says nothing of the strategy.
+    hedged = np.isfinite(risks["delta"].to_numpy())
+    lines = {}
+    for name in found.everywhere:
+        if name != UNHEDGED:
+            own = np.where(hedged, -found.daily(name)["shares"].to_numpy() / shares, np.nan)
+            lines[name] = pd.Series(own).groupby(timeline.dates).median().to_numpy()
+    unit = "% of conversion shares"
+    draw = charts.by_strategy(np.unique(timeline.dates), lines, found.focus, unit)
+    title = "Hedge ratio" if found.size == 1 else "Hedge ratio of the median bond"
+    return Chart("hedge_ratio", title, draw, "Shares sold short after each close.", wide=False)
+
+
+def _price(found: Findings) -> Chart:
+    risks, dates = found.result.risks, found.timeline.dates
+    price = found.daily(UNHEDGED)["price"].to_numpy()
+    quoted = found.result.positions["marking"].iloc[0] == "market"
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.plot(dates, price, zorder=3, label="price" if quoted else "model mark")
+        axes.plot(dates, risks["parity"].to_numpy(), lw=0.9, label="parity")
+        axes.plot(dates, risks["floor"].to_numpy(), lw=0.9, label="bond floor")
+        axes.set_ylabel("per 100 face, with accrued interest")
+        style.legend(figure)
+
+    return Chart("price", "Price against parity and floor", draw, wide=False)
+
+
+def _spread(result: Result) -> Block:
+    risks = result.risks.dropna(subset="spread_bp")
+    shares = risks["spread_source"].value_counts(normalize=True)
+    origin = formats.listing(
+        _SPREAD_SOURCES.get(name, name) + f" on {percent(share, 0)} of days" * (share < 1)
+        for name, share in shares[shares > 0].items()
+    )
+    if risks["spread_bp"].nunique() < 2:
+        level = formats.number(risks["spread_bp"].max(), 0)
+        return Text(f"The credit spread was {level} bp throughout, so it has no link to the stock.")
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.plot(days_of(result.risks["date"]), result.risks["spread_bp"].to_numpy(), lw=0.8)
+        axes.set_ylabel("spread, bp")
+
+    return Chart("spread", "Credit spread", draw, f"From {origin}.", wide=False)
+
+
+def _spread_against_stock(found: Findings) -> list[Chart]:
+    risks = found.result.risks
+    rows = risks[found.timeline.fresh & (risks["spread_bp"] >= 1) & (risks["stock_index"] > 0)]
+    stock, spread = rows["stock_index"].to_numpy(), rows["spread_bp"].to_numpy()
+    if len(rows) < _FEWEST_POINTS or min(np.ptp(stock), np.ptp(spread)) == 0:
+        return []
+    slope, intercept = np.polyfit(np.log(stock), np.log(spread), 1)
+    fit = np.corrcoef(np.log(stock), np.log(spread))[0, 1] ** 2
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.loglog(stock, spread, "o", ms=2.4, mew=0, alpha=0.45, color=style.SERIES[1])
+        ends = np.array([stock.min(), stock.max()])
+        label = f"fitted: p = {formats.number(-slope)}, R² = {formats.number(fit)}"
+        axes.plot(ends, np.exp(intercept) * ends**slope, color=style.INK, label=label)
+        currency = found.result.positions["currency"].iloc[0] or "currency"
+        axes.set_xlabel(f"stock, {currency}, split-adjusted (log scale)")
+        axes.set_ylabel("spread, bp (log scale)")
+        style.legend(figure)
+
+    left_out = len(risks) - len(rows)
+    caption = "Spread ∝ stock to the power −p, fitted in hindsight; the hedges saw only the past."
+    if left_out:
+        caption += f" Without {formats.count(left_out, 'day')} of stale quotes or no spread."
+    notes = found.result.notes
+    if any(note.kind == "fallback" and note.code.startswith("spread") for note in notes):
+        caption += " Some spreads are fallbacks: see the notes."
+    return [Chart("spread_against_stock", "Spread against stock", draw, caption, wide=False)]
+
+
+def _explained(found: Findings) -> list[Chart]:
+    risks, capital = found.result.risks, found.result.positions["capital"].iloc[0]
+    whole = found.daily(UNHEDGED)["pnl_position"].to_numpy() / capital
+    parts: dict[str, Floats] = {
+        name.capitalize(): risks[f"explained_{name}"].to_numpy() / capital
+        for name in _RISKS
+        if name != "reset" or np.abs(risks.get("explained_reset", 0)).max() > 0.005
+    }
+    parts["Remainder"] = whole - sum(parts.values())
+    totals = {name: float(values.sum()) for name, values in (parts | {"Bond P&L": whole}).items()}
+    found_charts = [
+        Chart(
+            "pnl_explained",
+            "The bond's P&L, explained",
+            charts.bars(totals, charts.OF_CAPITAL, lambda total: percent(total, signed=True)),
+            "Each day's market moves times the model's risks of the day before. Hedges excluded.",
+            wide=False,
+            height=2.3,
+        )
+    ]
+    spans = found.timeline.intervals()
+    moves = spans.total(whole)
+    if len(moves) >= _FEWEST_POINTS and moves.std() > 0:
+        shares = {
+            name: np.cov(spans.total(values), moves)[0, 1] / moves.var(ddof=1)
+            for name, values in (parts | {"Bond P&L": whole}).items()
+        }
+        draw = charts.bars(shares, "% of the variance", lambda share: percent(share, 0))
+        caption = "Each part's covariance with the bond's P&L, between fresh quotes."
+        title = "The bond's variance, explained"
+        found_charts.append(Chart("variance_explained", title, draw, caption, False, 2.3))
+    return found_charts
+
+
+def _stress(result: Result) -> list[Block]:
+    stress = result.tables["stress"]
+    if stress.empty:
+        return []
+    on_grid = stress["scenario"] == "grid"
+    # One scale for the hedges. Set by the unhedged bond, it would leave them all blank.
+    largest = stress.loc[on_grid & (stress["strategy"] != UNHEDGED), "pnl"].abs().max()
+    day = result.risks[result.risks["date"] == stress["date"].iloc[0]].iloc[0]
+    price = result.daily.loc[result.daily["date"] == day["date"], "price"].iloc[0]
+    quote = f" (quoted at {price:,.1f})" * bool(abs(price - day["model_price"]) >= 0.1)
+    blocks: list[Block] = [
+        Text(
+            f"On {formats.date(day['date'])} the bond had {day['years_left']:.2f} years left, "
+            f"parity of {day['parity']:,.1f}, a spread of {day['spread_bp']:,.0f} bp and a model "
+            f"price of {day['model_price']:,.1f}{quote}. "
+            f"Each grid is the model's gain or loss on bond and hedge, in {charts.OF_CAPITAL}, if "
+            "the stock (across) and the issuer's spread (down) had jumped that day. The index is "
+            "unmoved, no spread falls below zero, and at default the stock loses "
+            f"{percent(-stress.loc[~on_grid, 'stock_move'].iloc[0], 0)}."
+        )
+    ]
+    for name in result.strategies:
+        own = stress["strategy"] == name
+        grid = stress[own & on_grid].pivot(
+            index="spread_move_bp", columns="stock_move", values="pnl"
+        )
+        default = percent(stress.loc[own & ~on_grid, "pnl"].iloc[0], signed=True)
+        rows = [
+            [
+                formats.number(move, 0, signed=True, unit=" bp"),
+                *(formats.number(100 * v, 1) for v in row),
+            ]
+            for move, row in grid.iterrows()
+        ]
+        blocks.append(
+            Table(
+                f"{name}: {default} on a jump to default",
+                ["Spread", *(percent(move, 0, signed=True) for move in grid.columns)],
+                rows,
+                shades=(grid / max(largest, 0.01)).to_numpy().tolist(),
+                wide=False,
+            )
+        )
+    return blocks

@@ -1,0 +1,92 @@
+"""The settings of a convertible backtest."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol, runtime_checkable
+
+import pandas as pd
+
+from backtest import settings
+from backtest.errors import InputError, unknown_name
+from backtest.models.convertible import MODELS
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A user's own pricer."""
+
+    def value(self, bonds: pd.DataFrame) -> Any:
+        """For each row (a bond's terms and inputs on one day), its dirty price per 100 face.
+
+        A dict or DataFrame with `price` may also give any of delta, gamma, vega, cr01, rho, theta
+        and floor. Those that it leaves out are found by moving the inputs.
+        """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    bonds: tuple[str, ...] | None = None
+    """The bonds to hold (`--bond`). None holds every bond of the market."""
+    start: datetime.date | None = None
+    """The first date to hold them on. Estimates still use the data before it."""
+    end: datetime.date | None = None
+    """The last date. Later data is not read."""
+    face_amount: float | Mapping[str, float] | str = 1_000_000.0
+    """Of each bond, in its own currency; negative sells it short. One amount for all, a mapping
+    from the bonds to hold to their amounts, or the name of a column of `bonds`."""
+    index: str | None = None
+    """The CDS index to hedge with. None takes the one ticker of `cds` with CDX, ITRAXX, ITRX or
+    INDEX in its name, if there is just one."""
+    stale_days: int = 35
+    """A bond whose stock trades for longer with no quote of it is converted, or set aside."""
+    marks: Literal["auto", "market"] = "auto"
+    """auto: the model marks a bond until it has a price. market: it is held only from then."""
+
+    model: str | Model = "afv"
+    """A built-in model's name, `data` for the risks in `bond_prices`, or a pricer of your own."""
+    recovery: float = 0.4
+    """The fraction of face recovered at default, where `cds` gives none."""
+    stock_drop: float = 0.3
+    """The fraction that the stock loses at default."""
+    hazard_power: float = 0.0
+    """p in the model's hazard h0 * (S / S0)**-p. Delta then includes the change in credit, so do
+    not add `credit-delta-*` to it."""
+    spread_source: Literal["auto", "cds", "analyst", "implied", "merton", "flat"] = "auto"
+    """Where spreads come from: `cds`, `analyst`, `implied` (from the bond's price), `merton` or
+    `flat`. `auto` takes the first three in that order, day by day."""
+    flat_spread_bp: float = 150.0
+    """The spread of source `flat`, and the fallback of the others."""
+    spread_half_life: float = 20.0
+    """Implied spreads are averaged over past quotes with this half-life. 0 takes each day's own."""
+    imply_dividends: bool = True
+    """With an implied or flat spread, read the dividend yield from the price where the data
+    cannot tell it."""
+    call_cushion: float = 0.1
+    """Issuers of quoted bonds are taken to call once the stock is this far past a soft trigger."""
+    volatility_source: Literal["auto", "data", "history"] = "auto"
+    """`data` (the column of `bond_prices`, else of `stocks`) or `history`. `auto` takes them in
+    that order."""
+    volatility_half_life: float = 125.0
+    """Of trailing volatility, in closes. It starts from 35%, weighted as ten closes."""
+    recall_spread_bp: float | None = None
+    """Of the asset swap under an ASCOT. None takes the bond's spread on its first day."""
+
+    def __post_init__(self) -> None:
+        settings.normalise(self)
+        if isinstance(self.model, str) and self.model not in (*MODELS, "data"):
+            raise unknown_name("model", self.model, [*MODELS, "data"])
+        if self.face_amount == 0:
+            raise InputError("face_amount is 0. Give the amount to hold; negative sells short.")
+        if self.start and self.end and self.end < self.start:
+            raise InputError(f"end ({self.end}) is before start ({self.start}). Swap them.")
+        settings.require(self, "face_amount", -1e15, 1e15)
+        settings.require(self, "stale_days", 1, 36_500)
+        settings.require(self, "recovery", 0, 0.99)
+        settings.require(self, "stock_drop", 0, 1)
+        settings.require(self, "hazard_power", 0, 5)
+        settings.require(self, "flat_spread_bp", 0, 20_000)
+        settings.require(self, "recall_spread_bp", 0, 20_000)
+        settings.require(self, "spread_half_life", 0, 1e6)
+        settings.require(self, "call_cushion", 0, 1)
+        settings.require(self, "volatility_half_life", 1, 1e6)

@@ -1,0 +1,279 @@
+"""When each bond is held, what it is worth between quotes, and how it ends.
+
+Nothing here knows that a quote will be the last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from backtest.arrays import DAY, NO_DATE, Flags, Floats
+from backtest.days import take
+from backtest.models.schedule import Schedule
+from backtest.notes import Note, counted
+from backtest.products.convertible.calendar import GONE_DAYS
+from backtest.products.convertible.opening import Opening
+from backtest.products.convertible.universe import Universe
+
+_NO_PREMIUM = 1.005
+"""A bond marked at no more than this times its parity loses next to nothing by converting."""
+_ENDINGS = {
+    "default": "The issuer defaulted: the bond paid the greater of recovery and parity.",
+    "call_notice": "The bond was called, and was converted or paid on the notice's date.",
+    "maturity": "The bond matured, and paid the greater of its redemption and its parity.",
+    "put": "The bond was worth less than its put price on the put date, and was put.",
+    "call": "The model-marked bond was called, as the model has its issuer do.",
+    "presumed_converted": "Quotes stopped for longer than stale_days while the bond could be "
+    "called, or was worth only its parity, so it was converted. If it was called, put the notice "
+    "in bond_events; if it is just quoted seldom, raise stale_days.",
+}
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """Arrays of bond-days. Amounts are per 100 face."""
+
+    priced: Flags
+    """The model values the bond: while it is held and quoted, and in the warm-up before."""
+    live: Flags
+    closing: Flags
+    quoted: Flags
+    """The mark is a real price: a quote, the payoff or, for a model-marked bond, the model's."""
+    fresh: Flags
+    """Both the mark and the stock's close are real, so a span of risk may end here."""
+    ends: Flags
+    over: Flags
+    defaulted: Flags
+    mark: Floats
+    payoff: Floats
+    """On the day that the bond ends and after it."""
+    converts: Flags
+    """The payoff comes as shares."""
+    coupons: Floats
+    rebased: Floats
+    """The step from a model mark to a first quote, undone: it is no gain or loss."""
+    notes: list[Note]
+
+
+def marks(universe: Universe, model_price: Floats) -> Floats:
+    """The quote, or between quotes the last one moved by as much as the model's price has."""
+    days = universe.days
+    quote = np.where(universe.quoted, universe.stated_price, np.nan)
+    anchor = days.last_row(universe.quoted & ~np.isnan(model_price))
+    # Whatever premium the bond had over the model is gone once it is called.
+    newly_called = universe.called & ~take(universe.called, anchor, False)
+    basis = np.where(newly_called, 0.0, take(quote - model_price, anchor))
+    moved = np.maximum(model_price + basis, 0.0)
+    # While the stock stands still too, as in a halt, the model has nothing to add.
+    still = (universe.parity == take(universe.parity, anchor)) & ~newly_called
+    moved = np.where(still, universe.carried(universe.stated_price), moved)
+    quote = np.where(universe.quoted, quote, moved)
+    return universe.carried(np.where(universe.model_marked, model_price, quote))
+
+
+def settle(
+    universe: Universe, opening: Opening, model_price: Floats, last_model_mark: Floats
+) -> Settlement:
+    """Follow each position to its maturity, default, put, call or last quote."""
+    days, mark = universe.days, marks(universe, model_price)
+    held = days.ever(opening.opens)
+    watched = days.previous(opening.current & held, False)
+    events = _events(universe, opening, mark, days.previous(held, False), watched)
+    cause = np.select([happens for happens, _ in events.values()], list(range(len(events))), -1)
+    ends = days.first_time(cause >= 0)
+    over = days.ever(ends)
+    by = {name: ends & (cause == place) for place, name in enumerate(events)}
+    cash = np.select(list(by.values()), [paid for _, paid in events.values()])
+    # Converting is worth it at a known price, and never at one from before a default.
+    can_convert = ~by["put"] & (universe.stock_trades | ~by["default"])
+    converts = ends & can_convert & (universe.parity > cash)
+    payoff = np.nan_to_num(days.carry(np.where(converts, universe.parity, cash), ends))
+
+    stops = watched & ~opening.current & ~over
+    open_days = opening.current & held & ~over
+    closing = _until_the_stock_trades(universe, stops | ends, open_days)
+    quoted = np.where(universe.model_marked, universe.stock_trades, universe.quoted) & open_days
+    # A payoff is as real as a quote, unless it is presumed or the hedge was off by then.
+    real_end = ends & watched & ~by["presumed_converted"]
+    quoted |= real_end
+    fresh = (quoted | (closing & days.ever(real_end))) & universe.stock_today(
+        universe.stocks.quoted
+    )
+    switch = days.previous(universe.model_marked & open_days, False) & universe.quoted & open_days
+    paid = _coupons(universe, by["default"])
+    coupons = np.where(days.first | (over & ~ends), 0.0, paid - days.previous(paid))
+    notes = [
+        note
+        for name, message in _ENDINGS.items()
+        for note in universe.count(
+            "fallback" if name == "presumed_converted" else "info", name, message, by[name], ""
+        )
+    ]
+    settled = Settlement(
+        priced=opening.current & opening.priced & ~over,
+        live=open_days | closing,
+        closing=closing,
+        quoted=quoted,
+        fresh=fresh,
+        ends=ends,
+        over=over,
+        defaulted=by["default"],
+        mark=mark,
+        payoff=payoff,
+        converts=converts,
+        coupons=coupons,
+        rebased=np.where(switch, last_model_mark - mark, 0.0),
+        notes=notes,
+    )
+    settled.notes.extend(_notes(universe, settled, stops, switch))
+    return settled
+
+
+def _events(
+    universe: Universe, opening: Opening, mark: Floats, held: Flags, watched: Flags
+) -> dict[str, tuple[Flags, Floats]]:
+    """For each of `_ENDINGS`, in order of precedence: when it happens, and the cash on offer."""
+    days, events, bond, parity = universe.days, universe.events, universe.bond, universe.parity
+    contracts = [terms.contract for terms in universe.terms]
+    redemption = np.array([terms.repayment for terms in universe.terms])[bond]
+    put_price = np.array([own.puts[0].price if own.puts else np.nan for own in contracts])[bond]
+    start, strike, trigger = np.array(
+        [
+            (own.calls[0].start, own.calls[0].price, own.calls[0].trigger)
+            if own.calls
+            else (np.nan,) * 3
+            for own in contracts
+        ]
+    )[bond].T
+    strike, put_price = strike + universe.accrued, put_price + universe.accrued
+    callable_now = (universe.elapsed >= start) & (parity >= 100 * trigger)
+    # The pricer accrues by actual days, so its ceiling differs a little from the day count's.
+    at_ceiling = mark >= np.maximum(strike, parity) - 0.05
+
+    last_quote = days.last_row(universe.quoted)
+    convertible = universe.elapsed >= np.array([own.conversion_start for own in contracts])[bond]
+    may_be_called = (callable_now | take(callable_now, last_quote, False)) & (parity > strike)
+    presumed = convertible & (may_be_called | (mark <= _NO_PREMIUM * parity))
+    last_seen = take(universe.dates, last_quote, NO_DATE)
+    remembered = events.default[bond] - last_seen <= GONE_DAYS * DAY
+    defaults = days.first_time(universe.reached(events.default)) & held & (watched | remembered)
+    still_open = watched & opening.current
+    put_day = days.first_time(universe.reached(events.put))
+    return {
+        "default": (defaults, 100 * events.recovery[bond]),
+        "call_notice": (held & universe.reached(events.call), call_payment(universe)[bond]),
+        "maturity": (watched & universe.reached(events.maturity), redemption),
+        "put": (still_open & put_day & (mark < put_price), put_price),
+        "call": (
+            still_open & universe.model_marked & ~universe.called & callable_now & at_ceiling,
+            strike,
+        ),
+        "presumed_converted": (watched & opening.silent & presumed, np.zeros(len(days))),
+    }
+
+
+def call_payment(universe: Universe) -> Floats:
+    """For each bond with a call notice: its price, or else the call price and accrued interest."""
+    events, payment = universe.events, universe.events.call_price.copy()
+    for n in np.flatnonzero(np.isnan(payment) & ~np.isnat(events.call)):
+        terms, eve = universe.terms[n], events.call[n] + np.array([-1, 0]) * DAY
+        interest = terms.schedule.accrued(eve)[1] + np.diff(terms.schedule.paid(eve))[0]
+        payment[n] = interest + (terms.contract.calls[0].price if terms.contract.calls else 100.0)
+    return payment
+
+
+def _until_the_stock_trades(universe: Universe, leaves: Flags, open_days: Flags) -> Flags:
+    """The days on which a position leaves, and the next with a close if that day has none."""
+    days, trades = universe.days, universe.stock_trades
+    left = days.previous(days.last_row(leaves & ~trades), -1)
+    waiting = left > days.previous(days.last_row(trades | open_days), -1)
+    return leaves | (waiting & trades & ~open_days)
+
+
+def _coupons(universe: Universe, defaults: Flags) -> Floats:
+    """The coupons paid so far. The last comes with the principal, and default stops them."""
+    events, bond = universe.events, universe.bond
+    dates = np.minimum(universe.dates, events.repayment[bond] - DAY)
+    # A coupon that was to be paid on the day of the default was not.
+    before = np.busday_offset(events.default - DAY, 0, roll="backward")[bond]
+    before = np.maximum(before, universe.days.previous(dates, NO_DATE))
+    return universe.by_schedule(Schedule.paid, np.where(defaults, np.fmin(dates, before), dates))
+
+
+def _notes(universe: Universe, settled: Settlement, stops: Flags, switch: Flags) -> list[Note]:
+    days, events, count = universe.days, universe.events, universe.count
+    held, stated = days.any(settled.live), ~np.isnan(universe.stated_price)
+    delisted = universe.reached(events.delisting)
+    in_table = universe.prices.days
+    early = in_table.total(in_table.dates < universe.issue[in_table.series])
+    notes = count(
+        "warning",
+        "default_without_close",
+        "The stock has no close on the day of default, so the hedge stayed on until the next one. "
+        "Add that close, or the short's gain is late or missing.",
+        settled.defaulted & ~universe.stock_trades,
+        "",
+    )
+    notes += counted(
+        "warning",
+        "default_not_booked",
+        "The issuer's default was not booked: it came after the bond had gone, or after the last "
+        "date of the data.",
+        universe.names,
+        held & ~np.isnat(events.default) & ~days.any(settled.defaulted),
+    )
+    notes += count(
+        "info",
+        "quotes_stopped",
+        "Quotes stopped for longer than stale_days: the hedges were unwound, and the bond stands "
+        "at its last mark unless quotes return.",
+        stops & ~delisted,
+        "",
+    )
+    notes += count(
+        "info",
+        "delisted",
+        "The bond was delisted: the hedges were unwound, and it stands at its last mark.",
+        stops & delisted,
+        "",
+    )
+    notes += count(
+        "fallback",
+        "call_price_assumed",
+        "A call notice has no price, so the call price (else par) with accrued interest was used.",
+        settled.ends
+        & universe.called
+        & np.isnan(events.call_price)[universe.bond]
+        & ~settled.converts,
+        "",
+    )
+    notes += count(
+        "info",
+        "quotes_repeated",
+        "A price that only repeats the one before was not taken as a quote.",
+        settled.live & ~settled.over & stated & ~universe.quoted,
+        "quotes",
+    )
+    notes += count(
+        "info",
+        "mark_carried",
+        "With no quote that day, the bond was carried at its last one, moved by the model.",
+        settled.live & ~settled.over & ~universe.quoted & ~universe.model_marked,
+    )
+    notes += count(
+        "warning",
+        "model_marked_until_quoted",
+        "The bond was marked by the model until its first quote. Its variance is measured on "
+        "quotes alone. Set marks=market to open it at that quote.",
+        switch,
+        "",
+    )
+    notes += counted(
+        "left out",
+        "quotes_outside_life",
+        "Quotes from before issue, or from the bond's end onward, were not used.",
+        universe.names,
+        held * (early + days.total(stated & (settled.over | delisted))),
+        "quotes",
+    )
+    return notes

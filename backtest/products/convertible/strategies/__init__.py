@@ -1,0 +1,1 @@
+"""Hedges of a convertible bond."""
