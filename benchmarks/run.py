@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("convertible", "cds", "basket", "barrier", "engine", "sweep", "scale", "loading")
+NAMES = ("convertible", "cds", "basket", "barrier", "engine", "sweep", "scale", "memory", "loading")
 
 
 def main() -> None:

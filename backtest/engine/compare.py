@@ -2,11 +2,11 @@
 
 import platform
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import metadata
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from backtest import settings
@@ -14,6 +14,8 @@ from backtest.costs import Costs
 from backtest.engine import frames
 from backtest.engine.book import Book
 from backtest.engine.loop import run_loop
+from backtest.engine.outcome import Outcome
+from backtest.engine.packed import Parts, joined
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
@@ -24,8 +26,13 @@ from backtest.notes import counted, left_out
 from backtest.progress import progress_bar
 from backtest.version import VERSION
 
-_BYTES_A_ROW = 300
-"""Of one strategy's daily rows, trades and holdings, for each position-day."""
+_BYTES_A_ROW = 150
+"""Of one strategy's figures for each position-day, until they are made into tables."""
+_MAKERS = {
+    "daily": frames.daily_frame,
+    "trades": frames.trades_frame,
+    "holdings": frames.holdings_frame,
+}
 
 
 def compare(
@@ -47,7 +54,8 @@ def compare(
         "Name fewer strategies or positions, or a shorter window.",
     )
     notes, summaries, kept, tracks = list(book.notes), {}, {}, {}
-    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    data = "simulated" if market.simulated else "observed"
+    parts: dict[str, Any] = {name: Parts() for name in _MAKERS}
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     with progress_bar("Running strategies", len(strategies), progress) as advance:
         for label, strategy in strategies.items():
@@ -56,12 +64,11 @@ def compare(
                 notes += outcome.notes(label)
                 summaries[label] = frames.summary_frame(product, outcome, label)
                 kept[label], tracks[label] = outcome.kept, outcome.track
-                parts["daily"].append(frames.daily_frame(outcome, label))
-                parts["trades"].append(frames.trades_frame(outcome, label))
-                parts["holdings"].append(frames.holdings_frame(outcome, label))
                 for name, table in product.tables(outcome).items():
                     tables[name].append(table.assign(strategy=label))
-                del outcome
+                outcome.ledger.pack()
+                for name, make in _MAKERS.items():
+                    parts[name].append(partial(_part, make, outcome, label, data))
             else:
                 notes += left_out("strategy_unsupported", lacking[label], label)
             advance(1)
@@ -81,21 +88,25 @@ def compare(
         "rebalance": settings.describe(rebalance),
         "lag": int(lag),
     }
-    data = "simulated" if market.simulated else "observed"
-    whole = {name: frames.joined(own) for name, own in parts.items()}
-    for frame in whole.values():
-        frame["data"] = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [data])
     summary.insert(summary.columns.get_loc("marking") + 1, "data", data)
     about = {"marking": sorted(set(summary["marking"])), "settings": chosen}
     return Result(
         summary=summary.sort_index(kind="stable", ignore_index=True),
         positions=book.positions,
-        risks=frames.risks_frame(book),
-        tables=book.tables | {name: frames.joined(own) for name, own in tables.items()},
+        risks=Parts([partial(frames.risks_frame, book)]),
+        tables=book.tables | {name: joined(own) for name, own in tables.items()},
         notes=notes,
         about=provenance(market, product, book) | about,
-        **whole,
+        **parts,
     )
+
+
+def _part(
+    make: Callable[[Outcome, str], pd.DataFrame], outcome: Outcome, label: str, data: str
+) -> pd.DataFrame:
+    frame = make(outcome, label)
+    frame["data"] = frames.repeated(data, len(frame))
+    return frame
 
 
 def provenance(market: Market, product: Product, book: Book) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from backtest.arrays import Floats, Ints
 from backtest.engine import postings
 from backtest.engine.book import MARKET, MODEL_MARKED, PARTLY_MODEL_MARKED, POSITION, Book
 from backtest.engine.outcome import MODEL_MARKED_HEDGE, Outcome
+from backtest.engine.packed import joined
 from backtest.engine.product import Product
 
 RATIOS = ("variance_ratio", "variance_vs_unhedged")
@@ -70,19 +71,17 @@ def trades_frame(outcome: Outcome, label: str) -> pd.DataFrame:
     """A row for each trade, roll or delivery."""
     book, frames = outcome.book, []
     kept = outcome.kept[book.timeline.position, None]
-    for name, holding in outcome.ledger.holdings.items():
+    moves = {"quantity": postings.BOUGHT, "rolled": postings.ROLLED}
+    moves |= {"cost": postings.COST, "delivered": postings.DELIVERED}
+    for name in outcome.ledger.holdings:
         own = book.instrument(name)
-        days, k = np.nonzero(
-            (holding.record[book.rows, :, postings.BOUGHT :] != 0).max(axis=2) & kept
-        )
-        record = holding.record[book.rows[days], k]
+        record = {column: outcome.ledger.record(name, place) for column, place in moves.items()}
+        days, k = np.nonzero(np.logical_or.reduce([v != 0 for v in record.values()]) & kept)
         columns = {
             "instrument": pd.Index(own.legs(name)).take(k),
-            "quantity": record[:, postings.BOUGHT],
+            "quantity": record.pop("quantity")[days, k],
             "price": own.value.reshape(len(own.value), -1)[book.rows[days], k],
-            "rolled": record[:, postings.ROLLED],
-            "cost": record[:, postings.COST],
-            "delivered": record[:, postings.DELIVERED],
+            **{column: values[days, k] for column, values in record.items()},
         }
         frames.append(_labelled(outcome, label, days, columns))
     return joined(frames)
@@ -98,14 +97,13 @@ def holdings_frame(outcome: Outcome, label: str) -> pd.DataFrame:
         names, place = own.names or (book.names if name == POSITION else [name]), position[days]
         if own.labels:
             names, place = own.labels, k
-        codes, words = pd.factorize(pd.Index(names))
         columns = {
             "date": book.timeline.dates[days].astype("datetime64[us]"),
-            "position": pd.Categorical.from_codes(position[days], book.names),
-            "strategy": _repeated(label, len(days)),
-            "leg": pd.Categorical.from_codes(k, own.legs(name)),
-            "instrument": pd.Categorical.from_codes(codes[place % len(codes)], words),
-            "kind": _repeated(own.kind.name, len(days)),
+            "position": pd.Categorical(book.names).take(position[days]),
+            "strategy": repeated(label, len(days)),
+            "leg": pd.Categorical(own.legs(name)).take(k),
+            "instrument": pd.Categorical(names).take(place % len(names)),
+            "kind": repeated(own.kind.name, len(days)),
             "quantity": held[days, k] * own.kind.unit,
             "value": held[days, k] * own.value.reshape(len(own.value), -1)[book.rows[days], k],
         }
@@ -122,22 +120,7 @@ def risks_frame(book: Book) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Frames with the same columns as one.
-
-    It empties `parts` a column at a time, since they are most of a large run's memory.
-    """
-    columns = {}
-    for name in list(parts[0].columns):
-        pieces = [part.pop(name) for part in parts]
-        if isinstance(pieces[0].dtype, pd.CategoricalDtype):
-            columns[name] = pd.api.types.union_categoricals(pieces, sort_categories=True)
-        else:
-            columns[name] = pd.concat(pieces, ignore_index=True)
-    return pd.DataFrame(columns, copy=False)
-
-
-def _repeated(word: str, count: int) -> pd.Categorical:
+def repeated(word: str, count: int) -> pd.Categorical:
     return pd.Categorical.from_codes(np.zeros(count, np.int8), [word])
 
 

@@ -9,6 +9,7 @@ from backtest.arrays import Flags, Floats, Ints
 from backtest.costs import Costs
 from backtest.engine import postings
 from backtest.engine.book import POSITION, Book
+from backtest.engine.packed import Packed
 from backtest.engine.postings import Books, Dealing, Holding, Marks
 
 _FRICTIONS = {"financing": postings.FINANCING, "borrow": postings.BORROW, "costs": postings.COSTS}
@@ -40,6 +41,7 @@ class Ledger:
         self.books = Books(np.full(count, -1), account, cash, np.zeros(count), years, daily, fresh)
         self.holdings: dict[str, Holding] = {}
         """Of each instrument that has been traded."""
+        self._packed: dict[int | tuple[str, int], Packed] = {}
         self._marks: dict[str, Marks] = {}
         self._dealing: dict[str, Dealing] = {}
         self._rates = columns(book.cash_rate).ravel()
@@ -123,11 +125,26 @@ class Ledger:
 
     def record(self, name: str, column: int = postings.HELD) -> Floats:
         """Live days by labels: the units of an instrument that were held, or another column."""
+        if (name, column) in self._packed:
+            return self._packed[name, column].unpack()
         return self.holding(name).record[self.book.rows, :, column]
 
     def column(self, place: int) -> Floats:
         """A column of `Books.daily`, for each live day."""
+        if place in self._packed:
+            return self._packed[place].unpack()
         return self.books.daily[self.book.rows, place]
+
+    def pack(self) -> None:
+        """After the last date: keep the daily figures in a fraction of the memory."""
+        for place in range(self.books.daily.shape[1]):
+            self._packed[place] = Packed(self.column(place))
+        self.books = self.books._replace(daily=np.zeros((0, 0)), years=np.zeros(0))
+        for name, holding in self.holdings.items():
+            for column in range(holding.record.shape[2]):
+                self._packed[name, column] = Packed(self.record(name, column))
+            self.holdings[name] = holding._replace(record=np.zeros((0, 0, 0)))
+        self._marks, self._dealing = {}, {}
 
     def pnl_parts(self) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""

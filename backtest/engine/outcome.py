@@ -109,9 +109,8 @@ class Outcome:
         count("fallback", "target_missing", message, self.missing, "targets")
         waited, left_open = np.zeros((2, len(book.names)), np.int64)
         for name, holding in ledger.holdings.items():
-            ever_held = np.logical_or.reduceat(
-                holding.record[:, :, postings.HELD] != 0, book.days.bounds[:-1]
-            )
+            starts = np.flatnonzero(np.diff(timeline.position, prepend=-1))
+            ever_held = np.logical_or.reduceat(self.held(name) != 0, starts)
             never = (holding.waited + holding.unmarked) * ~ever_held
             message = f"An order in {name} was never filled, as it had no price to deal on."
             count("warning", "order_never_filled", message, never.max(axis=1), "days")

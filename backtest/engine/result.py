@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtest.arrays import Floats
 from backtest.engine.book import MODEL_MARKED, PARTLY_MODEL_MARKED
+from backtest.engine.packed import made_when_read
 from backtest.errors import unknown_name
 from backtest.market.panels import days_of
 from backtest.metrics import TRADING_DAYS, Timeline
@@ -29,9 +30,12 @@ _MEDIANS = [
 
 
 @documented
+@made_when_read("daily", "trades", "risks", "holdings")
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """The tables of a run. Amounts are in each position's own currency.
+
+    The large tables are made when they are first read.
 
     >>> import backtest as bt
     >>> result = bt.run(bt.simulate_market(issuers=2, years=1), "bs-delta")

@@ -1,12 +1,17 @@
 """The files of a run folder."""
 
+import contextlib
 import dataclasses
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
+from backtest.engine.packed import parts_of
 from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.locks import reads_folder
@@ -14,6 +19,7 @@ from backtest.notes import Note
 from backtest.output import write_csv, write_json
 
 FORMAT_VERSION = 1
+_ROWS_AT_ONCE = 100_000
 MARKER = "run.json"
 _TABLES = ("summary", "daily", "trades", "positions", "risks")
 _HOLDINGS = "holdings"
@@ -24,11 +30,10 @@ FILES = (MARKER, "summary.csv", *(f"{name}.parquet" for name in (*_TABLES, _HOLD
 def write_run(result: Result, folder: Path) -> None:
     """Write a result's files into an empty folder."""
     write_csv(result.summary, folder / "summary.csv")
-    own = {name: getattr(result, name) for name in (*_TABLES, _HOLDINGS)}
-    for name, frame in (own | result.tables).items():
-        # Dictionaries pay for names and dates, but only slow the writing of floats.
-        repeated = [column for column in frame.columns if frame[column].dtype.kind != "f"]
-        frame.to_parquet(folder / f"{name}.parquet", index=False, use_dictionary=repeated)
+    for name in (*_TABLES, _HOLDINGS):
+        _write_table(parts_of(result, name), folder / f"{name}.parquet")
+    for name, table in result.tables.items():
+        _write_table([table], folder / f"{name}.parquet")
     content = {
         "format_version": FORMAT_VERSION,
         **result.about,
@@ -36,6 +41,26 @@ def write_run(result: Result, folder: Path) -> None:
         "notes": [dataclasses.asdict(note) | {"total": note.total} for note in result.notes],
     }
     write_json(content, folder / MARKER)
+
+
+def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    """One part at a time, so that a large run is never in memory whole."""
+    with contextlib.ExitStack() as stack:
+        writer = None
+        for part in parts:
+            if writer is None:
+                schema = pa.Schema.from_pandas(part, preserve_index=False)
+                for place, own in enumerate(schema):
+                    if pa.types.is_dictionary(own.type):
+                        wide = pa.dictionary(pa.int32(), own.type.value_type, own.type.ordered)
+                        schema = schema.set(place, own.with_type(wide))
+                # Dictionaries pay for names and dates, but only slow the writing of floats.
+                repeated = [own.name for own in schema if not pa.types.is_floating(own.type)]
+                writer = parquet.ParquetWriter(path, schema, use_dictionary=repeated)
+                stack.enter_context(writer)
+            for first in range(0, max(len(part), 1), _ROWS_AT_ONCE):
+                rows = part.iloc[first : first + _ROWS_AT_ONCE]
+                writer.write_table(pa.Table.from_pandas(rows, schema, False, nthreads=1))
 
 
 @reads_folder
@@ -73,4 +98,8 @@ def load_run(folder: str | Path) -> Result:
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it or run again.") from error
     main = {name: tables.pop(name) for name in own}
+    for name in main.keys() & {"daily", "trades", _HOLDINGS}:
+        # The file lists each part's labels in turn.
+        for column, values in main[name].select_dtypes("category").items():
+            main[name][column] = values.cat.reorder_categories(sorted(values.cat.categories))
     return Result(**main, tables=tables, notes=notes, about=about)

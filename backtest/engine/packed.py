@@ -1,0 +1,73 @@
+"""Keeping a large run small: columns that seldom change, and tables that are made when read."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from backtest.arrays import Floats
+
+Owner = TypeVar("Owner", bound=type)
+
+
+class Packed:
+    """A column, kept as its runs of equal values if there are few of them."""
+
+    def __init__(self, values: Floats):
+        self._shape, flat = values.shape, values.ravel("F")
+        starts = np.flatnonzero(np.diff(flat, prepend=np.nan) != 0)
+        self._lengths = np.diff(starts, append=flat.size) if 3 * len(starts) < flat.size else None
+        self._values = flat.copy() if self._lengths is None else flat[starts]
+
+    def unpack(self) -> Floats:
+        values = (
+            self._values.copy() if self._lengths is None else self._values.repeat(self._lengths)
+        )
+        return values.reshape(self._shape, order="F")
+
+
+class Parts(list[Callable[[], pd.DataFrame]]):
+    """A table as the calls that make its parts, so that it can be saved a part at a time."""
+
+
+def made_when_read(*names: str) -> Callable[[Owner], Owner]:
+    """Let these fields of a dataclass take `Parts`, which are joined when they are first read."""
+
+    def table(name: str) -> property:
+        def read(instance: Any) -> pd.DataFrame:
+            if isinstance(vars(instance)[name], Parts):
+                vars(instance)[name] = joined(list(parts_of(instance, name)))
+            return vars(instance)[name]
+
+        return property(read, lambda instance, value: vars(instance).update({name: value}))
+
+    def decorate(owner: Owner) -> Owner:
+        for name in names:
+            setattr(owner, name, table(name))
+        return owner
+
+    return decorate
+
+
+def parts_of(instance: Any, name: str) -> Iterator[pd.DataFrame]:
+    """A table's parts in order. None is kept, and one that is already whole is the only part."""
+    table = vars(instance)[name]
+    return (make() for make in table) if isinstance(table, Parts) else iter([table])
+
+
+def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Frames with the same columns as one.
+
+    It empties `parts` a column at a time, since they are most of a large run's memory.
+    """
+    if len(parts) == 1:
+        return parts[0].reset_index(drop=True)
+    columns = {}
+    for name in list(parts[0].columns):
+        pieces = [part.pop(name) for part in parts]
+        if isinstance(pieces[0].dtype, pd.CategoricalDtype):
+            columns[name] = pd.api.types.union_categoricals(pieces, sort_categories=True)
+        else:
+            columns[name] = pd.concat(pieces, ignore_index=True)
+    return pd.DataFrame(columns, copy=False)
