@@ -48,8 +48,10 @@ def run(
     """
     check_lag(lag)
     product = checked_product(product)
-    chosen = _by_label(strategies or lookup.built_in(product), product)
+    named = _by_label(strategies or (), product)
     market = market if isinstance(market, Market) else load_market(market)
+    product = product.for_market(market)
+    chosen = named or _by_label(lookup.built_in(product), product)
     book = build_book(market, product, needs_of(chosen.values()), progress)
     if strategies:
         for label, strategy in chosen.items():

@@ -37,10 +37,16 @@ class Costs:
     """The same for a CDS index."""
     basket_half_spread_bp: float = 10.0
     """The same for a basket that is used as a hedge."""
+    government_half_spread_bp: float = 1.0
+    """Of the price, on each trade in a government bond. A roll into a new issue pays twice."""
+    future_half_spread_bp: float = 1.0
+    """Of the contract's value, on each trade in a future. A roll pays twice."""
     borrow_rate: float = 0.005
     """A year, ACT/365, on the last close's value of shares sold short."""
     bond_borrow_rate: float = 0.01
     """The same for bonds sold short."""
+    government_borrow_rate: float = 0.001
+    """The same for government bonds: how far their repo rate is under the cash rate."""
     funding_spread_bp: float = 50.0
     """What an overdraft pays above the cash rate."""
     risk_free_rate: float | None = None
@@ -55,6 +61,7 @@ class Costs:
                 settings.require(self, name, 0, 10_000)
         settings.require(self, "borrow_rate", 0, 1)
         settings.require(self, "bond_borrow_rate", 0, 1)
+        settings.require(self, "government_borrow_rate", 0, 1)
         settings.require(self, "risk_free_rate", -0.1, 1)
         settings.require(self, "year_days", 1, 366)
 

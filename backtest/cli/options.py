@@ -28,6 +28,14 @@ Strategies = Annotated[
 Start = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first date.")]
 End = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The last date.")]
 Index = Annotated[str | None, typer.Option(metavar="TICKER", help="The CDS index to hedge with.")]
+Proxies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--proxy",
+        metavar="TICKER",
+        help="An index, fund or future of stocks to hedge with. Repeatable.",
+    ),
+]
 Lag = Annotated[int, typer.Option(metavar="N", help="Fill each order N closes after its decision.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF tearsheets.")]
 Set = Annotated[

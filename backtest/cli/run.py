@@ -18,14 +18,16 @@ def run(
     start: options.Start = None,
     end: options.End = None,
     index: options.Index = None,
+    proxy: options.Proxies = None,
     lag: options.Lag = 0,
     changes: options.Set = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Backtest hedges of a market's convertible bonds."""
+    """Backtest hedges of a market's convertible and straight bonds."""
     from backtest.products.convertible.product import Convertibles
 
     flags = {"bonds": bond or None, "start": start, "end": end, "index": index}
+    flags["proxies"] = proxy or None
     setup = options.configure(Convertibles, flags, changes)
     options.run_and_save(market, setup, strategy, lag, out, not no_report)
 

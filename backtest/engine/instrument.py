@@ -153,7 +153,7 @@ class Instrument:
         oldest = days.dates - np.minimum(self.patience_days, waited) * DAY
 
         def recent(flags: Flags) -> Flags:
-            columns = flags.reshape(len(flags), -1).T
+            columns = np.atleast_2d(flags.T)
             last = (take(shared.days.last_row(column), rows, -1) for column in columns)
             found = [take(shared.days.dates, row, NO_DATE) >= oldest for row in last]
             return np.stack(found, axis=1).reshape(shape)

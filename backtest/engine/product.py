@@ -51,6 +51,10 @@ class Product:
         if "name" in vars(cls):
             DEFINED[cls.name] = cls
 
+    def for_market(self, market: Market) -> "Product":
+        """The product to run on `market`, for one whose strategies depend on what is in it."""
+        return self
+
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
         """The book. `needs` is what the strategies ask for, so that costly extras can be spared."""
         raise NotImplementedError(f"{type(self).__name__} needs a method build")

@@ -6,6 +6,17 @@ STOCK = Kind("stock", "stock_half_spread_bp", "borrow_rate", columns=("shares",)
 OPTION = Kind("option", "option_half_spread_bp", part="stock")
 BOND = Kind("bond", "bond_half_spread_bp", "bond_borrow_rate", unit=100.0)
 """A unit is 100 of face."""
+GOVERNMENT = Kind(
+    "government",
+    "government_half_spread_bp",
+    "government_borrow_rate",
+    part="rates",
+    columns=("government_face",),
+    unit=100.0,
+)
+PROXY = Kind("proxy", "stock_half_spread_bp", "borrow_rate")
+FUTURE = Kind("future", "future_half_spread_bp", part="proxy")
+"""A unit is one contract."""
 
 
 def _swap(name: str, *columns: str) -> Kind:

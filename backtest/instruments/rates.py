@@ -6,8 +6,10 @@ import numpy as np
 
 from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.days import Days
+from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.market.panels import rate_curve, stopped_notes
+from backtest.models.curve import zero_rates
 from backtest.models.interpolation import at_tenor
 from backtest.notes import Note, counted
 
@@ -24,6 +26,12 @@ class Rates:
     """Days since the last quote. NaN where there is none yet, and the rate is taken as zero."""
     stopped: Flags | None = None
     """A tenor has stopped being quoted, and is read from the others."""
+    filled: Flags | None = None
+    """Dates by tenors: the tenor has no quote, and is read from the others."""
+
+    @property
+    def quoted(self) -> Flags:
+        return np.ones(self.values.shape, bool) if self.filled is None else ~self.filled
 
     @property
     def cash(self) -> Floats:
@@ -37,7 +45,8 @@ class Rates:
 
     def on(self, rows: Ints) -> "Rates":
         stopped = None if self.stopped is None else self.stopped[rows]
-        return Rates(self.tenors, self.values[rows], self.age[rows], stopped)
+        filled = None if self.filled is None else self.filled[rows]
+        return Rates(self.tenors, self.values[rows], self.age[rows], stopped, filled)
 
     def notes(self, names: list[str], days: Days, live: Flags) -> list[Note]:
         """Counts of the `live` days with no rate, or an old one. Its rows are those of `days`."""
@@ -61,11 +70,25 @@ class Rates:
         return missing + stale + stopped_notes("rates", names, stopped)
 
 
-def rates_for(market: Market, currency: str | None, dates: Dates) -> Rates:
+def rates_for(
+    market: Market, currency: str | None, dates: Dates, par_frequency: int | None = None
+) -> Rates:
+    """A currency's zero curve on `dates`, from the market's `rates`.
+
+    With `par_frequency`, those are the par yields of bonds with that many coupons a year.
+    """
     curve = rate_curve(market, currency, dates)
     if not curve.tenors.size:
-        return Rates(np.ones(1), np.zeros((len(dates), 1)), np.full(len(dates), np.nan))
-    filled = at_tenor(curve.tenors, curve.values[:, None, :], curve.tenors)
-    return Rates(
-        curve.tenors, np.nan_to_num(filled), np.fmin.reduce(curve.age, axis=1), curve.stopped
-    )
+        none = np.zeros((len(dates), 1))
+        return Rates(np.ones(1), none, np.full(len(dates), np.nan), filled=none == 0)
+    zeros, quoted = curve.values, np.isfinite(curve.values)
+    if par_frequency is not None:
+        with np.errstate(all="ignore"):
+            zeros = zero_rates(curve.tenors, zeros, par_frequency)
+        for row, k in np.argwhere(quoted & ~(np.abs(zeros) < 2))[:1]:
+            raise InputError(
+                f"rates, column 'rate': no zero curve gives the par yield {curve.values[row, k]:g} "
+                f"at {curve.tenors[k]:g} years on {dates[row]}. Check that date's curve."
+            )
+    filled = np.nan_to_num(at_tenor(curve.tenors, zeros[:, None, :], curve.tenors))
+    return Rates(curve.tenors, filled, np.fmin.reduce(curve.age, axis=1), curve.stopped, ~quoted)

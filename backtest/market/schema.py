@@ -82,6 +82,7 @@ TABLES = {
                 _HALF_SPREAD,
                 Column("shares_outstanding", "number", low=_POSITIVE),
                 Column("debt", "number", low=0),
+                *_recent(Column("multiplier", "number", low=_POSITIVE), Column("roll", "flag")),
             ),
             ("close",),
         ),

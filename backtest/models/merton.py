@@ -99,6 +99,27 @@ def implied_spread_bp(
     return implied_firm(equity_value, equity_volatility, debt, rate, years).spread_bp
 
 
+def hedge_ratio(
+    equity_value: ArrayLike,
+    equity_volatility: ArrayLike,
+    debt: ArrayLike,
+    rate: ArrayLike,
+    years: ArrayLike,
+) -> Floats:
+    """The debt's return for each unit of return on equity, when the assets of `implied_firm` move.
+
+    It is (1 / N(d1) - 1) E / D: the worth of shares to sell for each 1 of debt held.
+
+    >>> round(float(hedge_ratio(50, 0.6, 60, 0.02, 5)), 2)
+    0.16
+    """
+    firm = implied_firm(equity_value, equity_volatility, debt, rate, years)
+    d1 = firm.distance_to_default + firm.asset_volatility * np.sqrt(years)
+    with np.errstate(all="ignore"):
+        ratio = ndtr(-d1) / ndtr(d1) * firm.equity / firm.debt_value
+    return np.where(firm.debt_value == 0, 0.0, ratio)
+
+
 def _checked(rate: ArrayLike, **given: ArrayLike) -> tuple[Floats, Floats, Floats, Floats]:
     """A value, its volatility, the discounted debt and the years, all of one shape."""
     arrays = {name: numbers(name, values, 0) for name, values in given.items()}

@@ -1,7 +1,7 @@
 """Coupon dates, amounts and accrued interest of a fixed-rate bond. Holidays move no date."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,6 +78,11 @@ class Schedule:
         """All coupons paid up to and including each date."""
         totals = np.concatenate([[0.0], np.cumsum(self.amounts)])
         return totals[np.searchsorted(self.ends, dates, side="right")]
+
+    def years(self, dates: Dates) -> Floats:
+        """Years since issue as the coupons count them, which is the time in a bond's yield."""
+        unit = replace(self, rates=np.full(len(self.rates), 0.01))
+        return unit.paid(dates) + unit.accrued(dates)
 
     def _earned(self, period: Ints, dates: Dates) -> Floats:
         start = self.starts[period]

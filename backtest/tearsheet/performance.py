@@ -24,6 +24,8 @@ _SOURCES = {
     "pnl_position": "Position",
     "pnl_stock": "Equity hedge",
     "pnl_cds": "Credit hedge",
+    "pnl_rates": "Rate hedge",
+    "pnl_proxy": "Proxy hedge",
     "pnl_financing": "Financing",
     "pnl_borrow": "Borrow",
     "pnl_costs": "Bid-ask",

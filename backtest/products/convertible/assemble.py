@@ -19,6 +19,7 @@ from backtest.engine.book import (
 from backtest.engine.instrument import Instrument, Shared
 from backtest.errors import InputError
 from backtest.instruments import kinds
+from backtest.instruments.proxies import proxy_hedges
 from backtest.market.market import Market
 from backtest.notes import Note, left_out
 from backtest.products.convertible.calendar import choose_bonds, market_dates
@@ -27,9 +28,12 @@ from backtest.products.convertible.direct_hedges import direct_hedges
 from backtest.products.convertible.explain import explained
 from backtest.products.convertible.opening import Opening, opening_of
 from backtest.products.convertible.pricer import RISKS
+from backtest.products.convertible.rate_hedges import key_rate_fields, rate_hedges
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.settlement import Settlement, settle
 from backtest.products.convertible.spreads import SOURCES
+from backtest.products.convertible.stock_hedges import stock_hedges
+from backtest.products.convertible.straight import value_straight
 from backtest.products.convertible.stress import unit_gains
 from backtest.products.convertible.terms import assumptions, unpriced
 from backtest.products.convertible.universe import Universe
@@ -40,13 +44,14 @@ _SAVED = (
     *("delta", "gamma", "vega", "cr01", "rho", "theta"),
     *("spread_bp", "spread_source", "volatility", "rate", "dividend_yield", "years_left"),
 )
+_INSTRUMENTS = (POSITION, "stock", "cds", "index", "straight", "ascot", "government", "proxies")
 
 
 def build_book(market: Market, product: Settings, needs: frozenset[str], progress: bool) -> Book:
     universe, opening, dates, notes = _held_bonds(market, product)
     index = choose_index(universe)
     quantity = _quantities(universe.bonds, product.face_amount)
-    valued = value_bonds(universe, opening, progress)
+    valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
     settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark)
 
     # The book leaves out the days after a position has ended, and those on which it is set aside.
@@ -59,8 +64,19 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     life = Life(days, *(own[kept] for own in flags))
 
     fields = _fields(universe, opening, valued, settled, kept)
-    credit = credit_hedges(universe, life, index)
-    direct = direct_hedges(needs, valued, settled, kept)
+    rates = rate_hedges(needs, valued, straight, life, kept)
+    more = key_rate_fields(rates)
+    if straight is not None:
+        more |= {name: Field(values[kept]) for name, values in straight.measures.items()}
+        for name, values in straight.explained.items():
+            own = np.where(opening.opens | ~settled.priced, 0.0, np.nan_to_num(values))
+            part = np.where(universe.straight[kept], own[kept], fields[name].values)
+            fields[name] = Field(part, sized=True)
+    hedges = credit_hedges(universe, life, index) | direct_hedges(needs, valued, settled, kept)
+    hedges |= stock_hedges(needs, valued, straight, life, kept)
+    hedges |= rates | proxy_hedges(
+        market, product.proxies, life, universe.names, settled.mark[kept], _INSTRUMENTS
+    )
     marking = np.where(quoted_later, PARTLY_MODEL_MARKED, MODEL_MARKED)
     positions = pd.DataFrame(
         {
@@ -79,23 +95,22 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         instruments={
             POSITION: _bond(universe, settled, kept),
             "stock": _stock(universe, valued, settled, kept),
-            **credit.instruments,
-            **direct.instruments,
+            **hedges.instruments,
         },
-        fields=fields | credit.fields | direct.fields,
-        constants={"cds_tenors": universe.cds_tenors},
-        saved=(*_SAVED, *(name for name in fields if name.startswith("explained_"))),
+        fields=fields | more | hedges.fields,
+        constants={"cds_tenors": universe.cds_tenors, **hedges.constants},
+        saved=(*_SAVED, *(name for name in fields if name.startswith("explained_")), *more),
         price=np.where(settled.over, settled.payoff, settled.mark)[kept],
         cash_rate=universe.rate(np.zeros(len(kept)))[kept],
         dates=dates,
         kinds=kinds.ALWAYS_REPORTED,
-        lacks=credit.lacks | direct.lacks,
+        lacks=hedges.lacks,
         keys={"bond_prices": bonds, "bonds": bonds, "stocks": tickers},
         reads={
             **dict.fromkeys(
                 ("bonds", "bond_prices", "bond_events"), universe.names + universe.tickers
             ),
-            **dict.fromkeys(("stocks", "defaults"), universe.tickers),
+            **dict.fromkeys(("stocks", "defaults"), universe.tickers + list(product.proxies)),
             "cds": [*universe.tickers, index.ticker or ""],
             "rates": None,
         },
@@ -106,7 +121,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             *unpriced(market, universe.bonds),
             *universe.notes(settled.live),
             *valued.notes,
-            *credit.notes,
+            *hedges.notes,
         ],
     )
     # A bond in its last months has little left to stress, unless it was never held before them.
@@ -168,7 +183,7 @@ def _stock(universe: Universe, valued: Valued, settled: Settlement, kept: Flags)
     yearly = np.nan_to_num(days.previous((valued.charged_yield * universe.stock)[kept]))
     return replace(
         universe.stocks.instrument(universe.issuers),
-        full_size=shares[kept],
+        full_size=np.where(universe.straight, np.nan_to_num(100 / universe.stock), shares)[kept],
         gamma=(valued.risks["gamma"] * shares**2)[kept],
         delivered=np.where(settled.converts, shares, 0.0)[kept],
         own_income=yearly * days.step / 365 if yearly.any() else None,
@@ -210,6 +225,7 @@ def _fields(
         "spread_source": Field(
             valued.spreads.source[kept].astype(np.int8), categories=tuple(SOURCES)
         ),
+        "straight_bond": Field(universe.straight[kept]),
         "priced": Field(shown[kept]),
         "fresh": Field((settled.quoted | warm_quote)[kept], event=True),
         "stock": Field(stocks.value, shared=by_stock),

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from backtest.arrays import DAY, NO_DATE, Dates, Floats
+from backtest.arrays import DAY, NO_DATE, Dates, Floats, Ints
 from backtest.days import Days
 from backtest.errors import InputError, unknown_name
+from backtest.market.clauses import is_straight
 from backtest.market.market import Market
 from backtest.market.panels import days_of, default_events
 from backtest.products.convertible.settings import Settings
@@ -18,6 +19,7 @@ WARM_UP_DAYS = 366
 """With a `start`, bonds are priced this long before it, for strategies to learn from."""
 GONE_DAYS = 365
 """A bond that has had no price for longer has gone, and a default is not booked on it."""
+_SLOWEST_PACE_DAYS = 92
 
 
 @dataclass(frozen=True)
@@ -82,14 +84,17 @@ def choose_bonds(market: Market, product: Settings) -> tuple[pd.DataFrame, dict[
     if (chosen := sized if product.bonds is None else product.bonds) is not None:
         bonds = bonds[bonds["bond"].isin(list(chosen))]
     reasons = {row["bond"]: why for row in bonds.to_dict("records") if (why := refusal(row))}
-    if len(reasons) < len(bonds):
+    bonds = bonds[~bonds["bond"].isin(reasons)].reset_index(drop=True)
+    if not is_straight(bonds).all():
         market.require("stocks", "a convertible backtest")
-    return bonds[~bonds["bond"].isin(reasons)].reset_index(drop=True), reasons
+    return bonds, reasons
 
 
 def market_dates(market: Market, product: Settings) -> Dates:
     """Every date with a stock close or a bond quote, up to the end. Nothing is booked later."""
     tables = market["stocks"], market["bond_prices"]
+    if all(table.empty for table in tables):
+        tables = market["cds"], market.require("rates", "a straight bond with no prices")
     dates = np.unique(np.concatenate([np.unique(days_of(table["date"])) for table in tables]))
     span = f"The market's dates run from {dates[0]} to {dates[-1]}."
     if product.end is not None:
@@ -97,6 +102,25 @@ def market_dates(market: Market, product: Settings) -> Dates:
     if not len(dates) or (product.start is not None and dates[-1] < np.datetime64(product.start)):
         raise InputError(f"There is no date between start and end. {span}")
     return dates
+
+
+def patience_days(stated: Days, product: Settings) -> Ints:
+    """How long each price of a straight bond stands: it may miss one at its usual pace."""
+    return np.maximum(2 * np.minimum(stated.step, _SLOWEST_PACE_DAYS) + 3, product.stale_days)
+
+
+def straight_dates(stated: Days, n: int, patience: Ints, marked: Dates) -> Dates:
+    """The dates that straight bond n has for want of a stock's.
+
+    They are those on which the model could have `marked` it before its first price, and each on
+    which its prices are found to have stopped.
+    """
+    dates = stated.dates[stated.rows(n)]
+    if not len(dates):
+        return marked
+    overdue = weekday(dates + (patience[stated.rows(n)] + 1) * DAY)
+    missed = np.append(overdue[:-1] < dates[1:], True)
+    return np.union1d(marked[marked < dates[0]], overdue[missed])
 
 
 def bond_days(

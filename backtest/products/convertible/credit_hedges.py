@@ -14,7 +14,7 @@ from backtest.instruments import kinds
 from backtest.instruments.cds import USUAL_YEARS, CdsHedge, cds_leg
 from backtest.instruments.cds_quotes import STALE_DAYS, is_new
 from backtest.instruments.hedges import Hedges
-from backtest.market.panels import cds_curves
+from backtest.market.panels import cds_curves, days_of
 from backtest.models.cds.standards import INDEX_NAME
 from backtest.notes import Note
 from backtest.products.convertible.universe import Universe
@@ -89,12 +89,19 @@ def _on_issuers(universe: Universe) -> tuple[CdsHedge, Shared]:
     calendars, parts = [], []
     for n in bonds:
         rows, ticker = universe.days.rows(n), universe.tickers[universe.issuers[n]]
-        calendars.append(universe.dates[rows])
-        rates = universe.rates(universe.currencies.iloc[n], calendars[-1])
-        terms = [ticker], calendars[-1], np.ceil(universe.years_left[rows, None]), rates
+        dates = own = universe.dates[rows]
+        if universe.is_straight[n]:
+            # Its own dates may be a month apart, and a roll must not take in a month's move.
+            quoted = days_of(universe.credit[ticker]["cds"]["date"])
+            dates = np.union1d(own, quoted[(quoted > own[0]) & (quoted < own[-1])])
+        calendars.append(dates)
+        years = universe.years_left[rows][np.searchsorted(own, dates, "right") - 1]
+        rates = universe.rates(universe.currencies.iloc[n], dates)
+        terms = [ticker], dates, np.ceil(years[:, None]), rates
         parts.append(cds_leg(universe.credit[ticker], *terms, recovery=universe.product.recovery))
     names = tuple(universe.bonds["ticker"])
-    return _end_to_end(parts, names=names), Shared(Days.of(calendars), series)
+    contracts = _end_to_end(parts, names=names, patience_days=STALE_DAYS)
+    return contracts, Shared(Days.of(calendars), series)
 
 
 def _on_index(universe: Universe, ticker: str) -> tuple[CdsHedge, Shared]:

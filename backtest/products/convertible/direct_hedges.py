@@ -27,8 +27,9 @@ def direct_hedges(
 ) -> Hedges:
     """Those of `straight` and `ascot` that are needed, on the `kept` bond-days."""
     pricer, spreads, universe = valued.pricer, valued.spreads, valued.pricer.universe
-    outside = spreads.came_from("cds", "analyst", "merton")
-    reason = "It needs a spread from CDS, an analyst or Merton's model, and the bond has none."
+    spreads = dataclasses.replace(spreads, bp=np.where(universe.straight, np.nan, spreads.bp))
+    outside = ~universe.straight & spreads.came_from("cds", "analyst", "merton")
+    reason = "It needs a convertible with a spread from CDS, an analyst or Merton's model."
     lacking = np.flatnonzero(~universe.days.any(outside & settled.priced & settled.live))
     hedges = Hedges()
     for name in ("straight", "ascot"):

@@ -29,18 +29,20 @@ def opening_of(universe: Universe) -> Opening:
     outstanding = (universe.elapsed >= 0) & (universe.years_left > 0)
     solvent = outstanding & ~universe.reached(events.default)
     listed = solvent & ~universe.reached(events.delisting)
-    has_price = np.where(universe.model_marked, universe.stock_trades, universe.quoted)
-    has_spread = _has_spread(universe)
+    has_price = np.where(universe.model_marked, universe.markable, universe.quoted)
+    has_spread = _has_spread(universe) | (universe.straight & ~universe.model_marked)
     has_volatility = ~np.isnan(universe.given_volatility) | (product.volatility_source != "data")
-    ready = listed & has_price & has_spread & has_volatility
-    ready &= (universe.stock_age <= product.stale_days) & (universe.parity > 0)
+    has_volatility |= universe.straight
+    has_stock = (universe.stock_age <= product.stale_days) & (universe.parity > 0)
+    ready = listed & has_price & has_spread & has_volatility & (has_stock | universe.straight)
     in_window = ~(universe.dates < np.datetime64(product.start or "NaT", "D"))
     opens = days.first_time(ready & in_window)
 
     # A halt of the stock is no sign that the bond has gone, so only days of trading count.
     step = days.step
     trading = days.cumsum(np.where(universe.stock_trades & (step <= product.stale_days), step, 0))
-    silent = solvent & (trading - take(trading, days.last_row(has_price), 0) > product.stale_days)
+    silent = trading - take(trading, days.last_row(has_price), 0) > product.stale_days
+    silent = solvent & np.where(universe.straight, universe.overdue, silent)
     current = listed & ~silent
     followed = days.ever(ready) & days.any(opens)[universe.bond] & solvent
     priced = followed & (current | days.previous(current, False))
@@ -59,7 +61,7 @@ def opening_of(universe: Universe) -> Opening:
         "It is not outstanding between the start and the end, or has no data then.": outstanding,
         "Its issuer had already defaulted.": solvent,
         "Its stock has no close while it is outstanding in the window.": outstanding
-        & universe.stock_trades,
+        & universe.markable,
         no_price: outstanding & has_price,
         no_spread: outstanding & has_spread,
         "It has no data for volatility_source=data. Add it, or choose auto.": outstanding

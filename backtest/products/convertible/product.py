@@ -6,12 +6,15 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from backtest import settings
 from backtest.engine.book import Book
 from backtest.engine.outcome import Outcome
 from backtest.engine.product import Product
 from backtest.engine.strategy import Strategy
+from backtest.market.clauses import is_straight
 from backtest.market.market import Market
 from backtest.products.convertible.assemble import build_book
+from backtest.products.convertible.calendar import choose_bonds
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.strategies.ascot import Ascot
 from backtest.products.convertible.strategies.bs_delta import BsDelta
@@ -23,6 +26,7 @@ from backtest.products.convertible.strategies.delta_bond import DeltaBond
 from backtest.products.convertible.strategies.delta_cds import DeltaCds
 from backtest.products.convertible.strategies.index_hedge import IndexHedge
 from backtest.products.convertible.strategies.min_variance import MinVariance
+from backtest.products.convertible.strategies.rate_hedge import RateHedge
 from backtest.products.convertible.stress import stress_table
 from backtest.reference import documented
 
@@ -40,12 +44,30 @@ class Convertibles(Settings, Product):
     """
 
     name = "convertible"
-    baseline = BsDelta
-    strategies = (BsDelta, DeltaCds, CreditDeltaLevel, CreditDeltaReturn, IndexHedge, MinVariance)
+    baseline: ClassVar[type[Strategy]] = BsDelta
+    strategies: ClassVar[tuple[type[Strategy], ...]] = (
+        BsDelta,
+        DeltaCds,
+        CreditDeltaLevel,
+        CreditDeltaReturn,
+        IndexHedge,
+        MinVariance,
+    )
     on_request: ClassVar[Mapping[type[Strategy], str]] = {
         DeltaBond: "Runs only when named: the straight bond that it sells has no quotes.",
         Ascot: "Runs only when named: the data has no quotes of the option that it holds.",
+        RateHedge: "Runs on convertibles only when named: its government bonds have no quotes.",
     }
+
+    def for_market(self, market: Market) -> Product:
+        """Straight bonds bring strategies of their own and, if they are alone, the baseline."""
+        if type(self) is not Convertibles or not is_straight(market["bonds"]).any():
+            return self
+        straight = is_straight(choose_bonds(market, self)[0])
+        if not straight.any():
+            return self
+        kind = StraightBonds if straight.all() else MixedBonds
+        return kind(**{name: getattr(self, name) for name in settings.names(self)})
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
         return build_book(market, self, needs, progress)
@@ -58,3 +80,20 @@ class Convertibles(Settings, Product):
         from backtest.products.convertible.pages import ConvertiblePages
 
         return ConvertiblePages()
+
+
+class StraightBonds(Convertibles):
+    """What `Convertibles` becomes where every bond that it holds is straight."""
+
+    baseline = RateHedge
+    strategies = (RateHedge,)
+    on_request: ClassVar[Mapping[type[Strategy], str]] = {}
+
+
+class MixedBonds(Convertibles):
+    """What `Convertibles` becomes where it holds straight bonds too."""
+
+    strategies = tuple(dict.fromkeys([*Convertibles.strategies, *StraightBonds.strategies]))
+    on_request: ClassVar[Mapping[type[Strategy], str]] = {
+        kind: why for kind, why in Convertibles.on_request.items() if kind is not RateHedge
+    }

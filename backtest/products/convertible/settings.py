@@ -38,8 +38,11 @@ class Settings:
     index: str | None = None
     """The CDS index to hedge with. None takes the one ticker of `cds` with CDX, ITRAXX, ITRX or
     INDEX in its name, if there is just one."""
+    proxies: tuple[str, ...] = ()
+    """Tickers of `stocks` that any bond may be hedged with (`--proxy`): indices, funds, futures."""
     stale_days: int = 35
-    """A bond whose stock trades for longer with no quote of it is converted, or set aside."""
+    """A bond whose stock trades for longer with no quote of it is converted, or set aside. A
+    straight bond may also miss one price at its usual pace."""
     marks: Literal["auto", "market"] = "auto"
     """auto: the model marks a bond until it has a price. market: it is held only from then."""
 
@@ -71,9 +74,15 @@ class Settings:
     """Of trailing volatility, in closes. It starts from 35%, weighted as ten closes."""
     recall_spread_bp: float | None = None
     """Of the asset swap under an ASCOT. None takes the bond's spread on its first day."""
+    par_yields: bool = False
+    """`rates` holds par yields, which are bootstrapped to zero rates."""
+    government_frequency: int = 2
+    """The coupons a year of the government bonds, and of the par yields."""
 
     def __post_init__(self) -> None:
         settings.normalise(self)
+        object.__setattr__(self, "proxies", tuple(dict.fromkeys(filter(None, self.proxies))))
+        settings.require(self, "government_frequency", 1, 12)
         if isinstance(self.model, str) and self.model not in (*MODELS, "data"):
             raise unknown_name("model", self.model, [*MODELS, "data"])
         if self.face_amount == 0:

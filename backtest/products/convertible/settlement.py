@@ -65,7 +65,7 @@ def marks(universe: Universe, model_price: Floats) -> Floats:
     basis = np.where(newly_called, 0.0, take(quote - model_price, anchor))
     moved = np.maximum(model_price + basis, 0.0)
     # While the stock stands still too, as in a halt, the model has nothing to add.
-    still = (universe.parity == take(universe.parity, anchor)) & ~newly_called
+    still = (universe.parity == take(universe.parity, anchor)) & ~newly_called & ~universe.straight
     moved = np.where(still, universe.carried(universe.stated_price), moved)
     quote = np.where(universe.quoted, quote, moved)
     return universe.carried(np.where(universe.model_marked, model_price, quote))
@@ -92,12 +92,12 @@ def settle(
     stops = watched & ~opening.current & ~over
     open_days = opening.current & held & ~over
     closing = _until_the_stock_trades(universe, stops | ends, open_days)
-    quoted = np.where(universe.model_marked, universe.stock_trades, universe.quoted) & open_days
+    quoted = np.where(universe.model_marked, universe.markable, universe.quoted) & open_days
     # A payoff is as real as a quote, unless it is presumed or the hedge was off by then.
     real_end = ends & watched & ~by["presumed_converted"]
     quoted |= real_end
-    fresh = (quoted | (closing & days.ever(real_end))) & universe.stock_today(
-        universe.stocks.quoted
+    fresh = (quoted | (closing & days.ever(real_end))) & (
+        universe.stock_today(universe.stocks.quoted) | universe.straight
     )
     switch = days.previous(universe.model_marked & open_days, False) & universe.quoted & open_days
     paid = _coupons(universe, by["default"])
@@ -153,7 +153,7 @@ def _events(
     last_quote = days.last_row(universe.quoted)
     convertible = universe.elapsed >= np.array([own.conversion_start for own in contracts])[bond]
     may_be_called = (callable_now | take(callable_now, last_quote, False)) & (parity > strike)
-    presumed = convertible & (may_be_called | (mark <= _NO_PREMIUM * parity))
+    presumed = convertible & ~universe.straight & (may_be_called | (mark <= _NO_PREMIUM * parity))
     last_seen = take(universe.dates, last_quote, NO_DATE)
     remembered = events.default[bond] - last_seen <= GONE_DAYS * DAY
     defaults = days.first_time(universe.reached(events.default)) & held & (watched | remembered)
@@ -211,7 +211,7 @@ def _notes(universe: Universe, settled: Settlement, stops: Flags, switch: Flags)
         "default_without_close",
         "The stock has no close on the day of default, so the hedge stayed on until the next one. "
         "Add that close, or the short's gain is late or missing.",
-        settled.defaulted & ~universe.stock_trades,
+        settled.defaulted & ~universe.stock_trades & ~np.isnan(universe.stock),
         "",
     )
     notes += counted(

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
+from backtest.days import take
 from backtest.models import merton
 from backtest.models.convertible import Fit
 from backtest.models.running import trailing_mean
 from backtest.notes import Note
 from backtest.products.convertible.pricer import Pricer
+from backtest.products.convertible.universe import Universe
 
 SOURCES = {
     "cds": "the issuer's CDS at the bond's remaining tenor",
@@ -80,14 +82,19 @@ def all_spreads(pricer: Pricer, spreads: Spreads, priced: Flags) -> tuple[Spread
     return Spreads(np.minimum(spreads.bp, MAX_SPREAD_BP), spreads.source), notes
 
 
-def _merton(pricer: Pricer, days: Flags) -> Floats:
-    universe, stocks = pricer.universe, pricer.universe.stocks
+def equity_value(universe: Universe) -> Floats:
+    """The worth of all the issuer's shares."""
+    stocks = universe.stocks
     # A count of shares that is carried forward must follow splits, as the close does.
     table = stocks.table
     factor = stocks.split_factor[stocks.days.find(table.days.series, table.days.dates)]
     at_start = table.days.carry(table["shares_outstanding"] / factor)
     row = table.days.find(universe.issuers[universe.bond], universe.dates)
-    equity = universe.stock * universe.split_factor * at_start[row]
+    return universe.stock * universe.split_factor * take(at_start, row)
+
+
+def _merton(pricer: Pricer, days: Flags) -> Floats:
+    universe, equity = pricer.universe, equity_value(pricer.universe)
     inputs = equity, pricer.volatility, universe.of_issuer("debt"), pricer.rate, universe.years_left
     found = np.full(len(days), np.nan)
     found[days] = merton.implied_spread_bp(*(values[days] for values in inputs))

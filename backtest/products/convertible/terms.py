@@ -14,8 +14,8 @@ from backtest.models.schedule import Schedule, add_months, coupon_schedule
 from backtest.notes import Note, counted
 
 DAYS_A_YEAR = 365.0
-_EXCLUDED_KINDS = ("mandatory", "exchangeable", "cross-currency", "straight")
-_PLAIN_KINDS = ("standard", "convertible", "vanilla", "plain", "regular")
+_EXCLUDED_KINDS = ("mandatory", "exchangeable", "cross-currency")
+_PLAIN_KINDS = ("standard", "convertible", "vanilla", "plain", "regular", "straight")
 _UNPRICED = (
     *("call_days", "call_window", "call_notice_days"),
     *("put_start", "put_trigger", "put_days", "put_window"),
@@ -60,7 +60,7 @@ def refusal(row: Mapping[str, Any]) -> str | None:
     kind = bond.get("kind", "").lower().replace("_", "-").replace(" ", "-")
     kind = next((name for name in _EXCLUDED_KINDS if name in kind), "")
     currencies = {bond[name] for name in ("currency", "stock_currency") if name in bond}
-    if len(currencies) > 1:
+    if len(currencies) > 1 and bond.get("kind", "").casefold() != "straight":
         kind = "cross-currency"
     return f"The model does not price {kind} bonds." if kind else None
 

@@ -12,6 +12,7 @@ from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
 from backtest.days import Days, take
 from backtest.instruments.rates import Rates, rates_for
 from backtest.instruments.stocks import Stocks
+from backtest.market.clauses import is_straight
 from backtest.market.market import Market
 from backtest.market.panels import cds_curves, days_of
 from backtest.market.series import Series
@@ -21,7 +22,12 @@ from backtest.models.cds.standards import roll_dates
 from backtest.models.interpolation import at_tenor
 from backtest.models.schedule import Schedule
 from backtest.notes import Note, NoteKind, counted
-from backtest.products.convertible.calendar import bond_days, events_of
+from backtest.products.convertible.calendar import (
+    bond_days,
+    events_of,
+    patience_days,
+    straight_dates,
+)
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.terms import DAYS_A_YEAR, read_terms
 
@@ -42,6 +48,8 @@ class Universe:
         self.issuers: Ints = issuers.astype(np.int64)
         """For each bond, its place in `tickers`."""
         self.tickers: list[str] = list(tickers)
+        self.is_straight: Flags = is_straight(bonds)
+        """For each bond, whether it does not convert."""
         self.stocks = Stocks(market, self.tickers)
         self.prices = Series(market["bond_prices"], "bond", self.names)
         self.events = events_of(market, bonds)
@@ -56,6 +64,10 @@ class Universe:
             np.union1d(quotes.dates[quotes.rows(n)], closes.dates[closes.rows(issuer)])
             for n, issuer in enumerate(self.issuers)
         ]
+        self._quote_days = quotes
+        for n in np.flatnonzero(self.is_straight):
+            more = straight_dates(quotes, int(n), self._patience, self._spread_dates(int(n)))
+            priced[n] = np.union1d(priced[n], more)
         self.terms = [
             read_terms(row, dates[0] if len(dates) else today)
             for row, dates in zip(bonds.to_dict("records"), priced, strict=True)
@@ -70,6 +82,35 @@ class Universe:
         self.bond, self.dates = self.days.series, self.days.dates
         self._stock_row = closes.find(self.issuers[self.bond], self.dates)
         self._price_row = self.prices.days.find(self.bond, self.dates)
+
+    @cached_property
+    def _patience(self) -> Ints:
+        return patience_days(self._quote_days, self.product)
+
+    def _spread_dates(self, n: int) -> Dates:
+        """The dates of the quotes that a straight bond with no prices is marked by."""
+        dates = self.prices.days.dates[self.prices.days.rows(n)]
+        if own := self.credit.get(self.tickers[self.issuers[n]]):
+            dates = np.union1d(dates, days_of(own["cds"]["date"]))
+        if self.product.spread_source == "flat":
+            dates = np.union1d(dates, days_of(self.market["rates"]["date"]))
+        return dates
+
+    @cached_property
+    def straight(self) -> Flags:
+        return self.is_straight[self.bond]
+
+    @cached_property
+    def overdue(self) -> Flags:
+        """The last price, be it a repeat, is older than a straight bond's may be."""
+        row = self._quote_days.find(self.bond, self.dates)
+        until = take(self._quote_days.dates + self._patience * DAY, row, NO_DATE)
+        return self.dates > until
+
+    @cached_property
+    def markable(self) -> Flags:
+        """The model's price is of that date: the stock traded, or the bond needs none."""
+        return self.stock_trades | self.straight
 
     def of_stock(self, values: Floats) -> Floats:
         """An array over the stocks' days, as of each bond-day."""
@@ -120,6 +161,10 @@ class Universe:
     @cached_property
     def accrued(self) -> Floats:
         return self.by_schedule(Schedule.accrued, self.dates)
+
+    @cached_property
+    def coupons_paid(self) -> Floats:
+        return self.by_schedule(Schedule.paid, self.dates)
 
     def carried(self, dirty: Floats) -> Floats:
         """Dirty prices with their holes filled: the clean price holds, and interest accrues."""
@@ -222,12 +267,25 @@ class Universe:
             quoted = days_of(self.market["rates"]["date"])
             every = np.arange(np.append(quoted, dates).min(), self.dates.max() + DAY)
             own = None if currency == NO_CURRENCY else currency
+            par = self.product.government_frequency if self.product.par_yields else None
             self._rates[currency] = (
-                rates_for(self.market, own, np.append(every[0] - DAY, every)),
+                rates_for(self.market, own, np.append(every[0] - DAY, every), par),
                 every,
             )
         rates, every = self._rates[currency]
         return rates.on(np.searchsorted(every, dates, side="right"))
+
+    @cached_property
+    def rate_tenors(self) -> Floats:
+        """Of the curves of all the bonds' currencies."""
+        curves = (self.rates(currency, self.dates[:1]) for currency in self.currencies.unique())
+        return np.unique(np.concatenate([rates.tenors for rates in curves]))
+
+    def on_rate_tenors(self, rates: Rates, values: NDArray[Any], blank: Any = 0) -> NDArray[Any]:
+        """`values`, which have a column for each tenor of one curve, on `rate_tenors`."""
+        found = np.full((len(values), len(self.rate_tenors)), blank, values.dtype)
+        found[:, np.searchsorted(self.rate_tenors, rates.tenors)] = values
+        return found
 
     def _by_currency(self) -> Iterator[tuple[Ints, Rates]]:
         """The bond-days in each currency, with its curve on each of them."""
@@ -265,11 +323,12 @@ class Universe:
             self.bonds[c].to_numpy(float)[self.bond] for c in ("conversion_ratio", "face")
         )
         stated = self.of_bond("conversion_ratio")
-        return np.where(np.isnan(stated), first, stated) * self.splits_since_ratio * 100 / face
+        shares = np.where(np.isnan(stated), first, stated) * self.splits_since_ratio * 100 / face
+        return np.where(self.straight, 0.0, shares)
 
     @cached_property
     def parity(self) -> Floats:
-        return self.stock * self.shares_per_100
+        return np.where(self.straight, 0.0, self.stock * self.shares_per_100)
 
     def count(
         self, kind: NoteKind, code: str, message: str, days: Flags, unit: str = "bond-days"
@@ -283,7 +342,7 @@ class Universe:
             "info",
             "ratio_split_adjusted",
             "The stock split after the last stated conversion ratio, which was scaled to match.",
-            live & (np.abs(self.splits_since_ratio - 1) > 1e-12),
+            live & ~self.straight & (np.abs(self.splits_since_ratio - 1) > 1e-12),
         )
         unsplit = self.shares_per_100 / self.split_factor
         notes += self.count(

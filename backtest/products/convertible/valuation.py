@@ -36,6 +36,8 @@ class Valued:
 
 
 def value_bonds(universe: Universe, opening: Opening, progress: bool) -> Valued:
+    """The convertibles. Straight bonds get the inputs, and are priced apart."""
+    opening = dataclasses.replace(opening, priced=opening.priced & ~universe.straight)
     product, priced, days = universe.product, opening.priced, universe.days
     volatility, stock_volatility, notes = volatilities(universe, opening)
     recovery = np.nan_to_num(universe.cds_recovery, nan=product.recovery)

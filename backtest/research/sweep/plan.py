@@ -62,6 +62,8 @@ def make_plan(
     if len(found) > 1:
         names = ", ".join(one.name for one in found)
         raise InputError(f"{strategy} holds {names}, and a sweep takes one. Write FILE.py:NAME.")
+    market = market if isinstance(market, Market) else load_market(market)
+    product = product.for_market(market)
     setup = Setup(product, costs or Costs(), rebalance or Rebalance(), Timing(lag), found[0])
     cells = make_cells(setup, grid, samples, seed)
     needs: set[str] = set()
@@ -71,7 +73,6 @@ def make_plan(
             needs.update(setup.changed(values).strategy.needs)
         except Exception as error:
             invalid[number] = Failure.of(error)
-    market = market if isinstance(market, Market) else load_market(market)
     parts = {
         "strategy": Fingerprint(setup.strategy),
         "settings": Fingerprint(setup.model, setup.costs, setup.rebalance, setup.timing),
