@@ -64,7 +64,9 @@ def daily_frame(outcome: Outcome, label: str) -> pd.DataFrame:
         "traded_value": ledger.column(postings.TRADED),
     }
     days = np.flatnonzero(outcome.kept[book.timeline.position])
-    return _labelled(outcome, label, days, {name: v[days] for name, v in columns.items()})
+    if outcome.lacking:
+        columns = {name: values[days] for name, values in columns.items()}
+    return _labelled(outcome, label, days, columns)
 
 
 def trades_frame(outcome: Outcome, label: str) -> pd.DataFrame:
@@ -115,7 +117,8 @@ def risks_frame(book: Book) -> pd.DataFrame:
     """The fields that a result keeps, for each live day."""
     columns = _keys(book, np.arange(len(book.rows)))
     for name in book.saved:
-        values, words = book.field(name)[book.rows], book.fields[name].categories
+        values, words = book.field(name), book.fields[name].categories
+        values = values if book.life.live.all() else values[book.rows]
         columns[name] = pd.Categorical.from_codes(values, list(words)) if words else values
     return pd.DataFrame(columns, copy=False)
 

@@ -22,7 +22,10 @@ MODEL_MARKED_HEDGE = "model-marked hedge"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a product's `review` is given. Arrays of days have a row for each of `book.rows`."""
+    """What a product's `summary_columns` and `tables` are given.
+
+    Arrays of days have a row for each of `book.rows`.
+    """
 
     ledger: Ledger
     lacking: dict[str, str]

@@ -61,6 +61,7 @@ def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
             for first in range(0, max(len(part), 1), _ROWS_AT_ONCE):
                 rows = part.iloc[first : first + _ROWS_AT_ONCE]
                 writer.write_table(pa.Table.from_pandas(rows, schema, False, nthreads=1))
+            del part, rows  # Before the next is made.
 
 
 @reads_folder

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from backtest.errors import InputError, unknown_name
-from backtest.market.doubts import within_table
 from backtest.market.findings import Finding, Rows, refuse_errors, shown_value
 from backtest.market.load import joined
 from backtest.market.merging import OnConflict, in_stored_spelling, merge, one_at_a_time
 from backtest.market.plausible import misreadings
+from backtest.market.quality import within_table
 from backtest.market.reading.files import frame_sheet
 from backtest.market.reading.flags import for_file, hints_from, idle_flags
 from backtest.market.reading.frames import is_frame

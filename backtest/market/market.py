@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from backtest.errors import InputError, unknown_name
-from backtest.market.doubts import doubts
 from backtest.market.findings import Finding, Rows, worst_first
+from backtest.market.quality import quality_warnings
 from backtest.market.reading.frames import as_pandas
 from backtest.market.schema import TABLES
 from backtest.market.stored import validate_own, write_table
@@ -70,7 +70,7 @@ class Market:
 
     def _adopt(self, tables: dict[str, Rows], findings: list[Finding]) -> None:
         self._tables = {name: rows.frame for name, rows in tables.items()}
-        self.findings = worst_first(findings + doubts(tables, self.simulated))
+        self.findings = worst_first(findings + quality_warnings(tables, self.simulated))
         self.notes: list[Note] = [finding.note() for finding in self.findings]
 
     def __getitem__(self, table: str) -> pd.DataFrame:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Flags
-from backtest.market.doubts import future_dates
 from backtest.market.findings import Finding, Rows, Severity
 from backtest.market.history import History
+from backtest.market.quality import future_dates
 from backtest.market.reading.derived import conversion_prices
 from backtest.market.reading.flags import DOUBTS
 from backtest.market.reading.hints import Hints, Log

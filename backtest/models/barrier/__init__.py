@@ -1,7 +1,7 @@
 """Basket barrier options: their price, their additive static hedge, and equity separation.
 
 After Yamada, "Optimal Hedging of Basket Barrier Options with Additive Models and its Application to
-Equity Value Separation Problem". Equation numbers in this package are that paper's.
+Equity Value Separation Problem". Equation numbers in this package are Yamada's.
 """
 
 from backtest.models.barrier.additive import additive_hedge

@@ -46,7 +46,7 @@ class Copula:
     def factors(cls, exposure: ArrayLike, correlation: ArrayLike | None = None) -> "Copula":
         """Model III: name i loads `exposure[i, j]` times loading j on factor j.
 
-        The paper's model is `np.ones((names, factors))`. `correlation` is that of the factors.
+        Zhu et al. (2020) use `np.ones((names, factors))`. `correlation` is that of the factors.
         """
         weights = np.asarray(exposure, float)
         names, count = weights.shape

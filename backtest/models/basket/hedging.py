@@ -66,13 +66,13 @@ class Mirror:
 
     a: Floats
     b: Floats
-    """As the paper prints it, with the second difference of the hedge ratios."""
+    """As Zhu et al. (2020) print it, with the second difference of the hedge ratios."""
     b_self_financing: Floats
     """What the hedge makes when each trade is paid for at that date's value."""
 
     @property
     def error(self) -> float:
-        """The paper's E."""
+        """The E of Zhu et al. (2020)."""
         return self._mean_square(self.b)
 
     @property
@@ -86,7 +86,7 @@ class Mirror:
 def mirror(basket: Floats, hedges: Floats, ratios: Floats, growth: Floats) -> Mirror:
     """Equations 58, 59 and 63, from values by date and the `ratios` of `hedges` that are sold.
 
-    `growth` compounds cash from each date to the last. As in the paper, premiums are left out.
+    `growth` compounds cash from each date to the last. As in Zhu et al., premiums are left out.
     """
 
     def from_each_date(terms: Floats) -> Floats:

@@ -164,7 +164,7 @@ def _lacks(product: Settings, parameters: int, other_ranks: int) -> dict[str, st
     if product.marking == "paper":
         count, what = len(product.tickers), "single names"
         lacks["quoted_cds"] = lacks["index"] = (
-            "The paper's marking fixes the curves at the start, so there is no move in spreads "
+            "marking=paper fixes the curves at the start, so there is no move in spreads "
             "to hedge. Use --marking market."
         )
     else:

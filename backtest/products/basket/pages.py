@@ -19,7 +19,7 @@ _MARKING = {
     MARKINGS["market"]: "The market's marking: each name's curve is bootstrapped every day, and "
     "the copula prices the basket on those curves. Single names and the index are marked at "
     "their quotes, so they do not depend on correlation; only another basket can hedge it.",
-    MARKINGS["paper"]: "The paper's marking: the curves are fixed at the start, and the copula "
+    MARKINGS["paper"]: "As in Zhu et al. (2020): the curves are fixed at the start, and the copula "
     "values the basket and every hedge as correlation and survival change. Moves in quoted "
     "spreads are left out, so this is not the P&L that a desk would have seen.",
 }
@@ -42,7 +42,7 @@ def _sections(result: Result) -> list[Section]:
     if hedged:
         pages += [
             Section("The hedges held", [_held(result, name) for name in hedged]),
-            Section("The paper's measure", _mirror(result, hedged)),
+            Section("The hedging error of Zhu et al. (2020)", _mirror(result, hedged)),
         ]
     return pages
 

@@ -32,7 +32,7 @@ from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.terms import DAYS_A_YEAR, read_terms
 
 NO_CURRENCY = "unstated"
-_BYTES_A_DAY = 900
+_BYTES_A_DAY = 1000
 """What building a book takes for each bond-day, at its peak."""
 
 

@@ -46,7 +46,7 @@ MEAN_SQUARE_ERROR: Published = {
 }
 _RARE_DEFAULT = (
     "Default is rare here, so the error is under 0.5% of the payoff's variance and rests on few "
-    "paths. Ours is lower, and the spline fit agrees with ours. The paper's probably includes the "
+    "paths. Ours is lower, and the spline fit agrees with ours. Yamada's probably includes the "
     "simulation noise of its own f_i, which a control variate removes here."
 )
 
@@ -64,7 +64,7 @@ class Case:
 
 
 def equity(kind: str, leverage: float) -> BasketCall:
-    """The equity of the paper's firm, at a ratio of debt to equity."""
+    """The equity of Yamada's firm, at a ratio of debt to equity."""
     debt = ASSETS.spots.sum() * leverage / (1 + leverage)
     return BasketCall(debt, YEARS, debt if kind == "barrier" else 0.0, STEPS)
 
@@ -120,7 +120,7 @@ def compare(cases: list[Case]) -> list[Comparison]:
             SOURCE,
             percents(DEFAULT_PERCENT, lambda fit: fit.worthless_probability),
             f"European is Merton's model and barrier is Black and Cox's, watched on {STEPS} dates. "
-            "The figures give each asset an equal share of today's equity. The paper prints no "
+            "The figures give each asset an equal share of today's equity. Yamada prints no "
             "numbers for them.",
             [_figure(cases, "European", "5.1"), _figure(cases, "barrier", "5.2")],
         ),
@@ -128,11 +128,11 @@ def compare(cases: list[Case]) -> list[Comparison]:
             "Table 5.3: R² of the additive hedge, %",
             SOURCE,
             percents(R_SQUARED_PERCENT, lambda fit: fit.r_squared),
-            f"Fitted on {PATHS:,} paths, as in the paper, and measured on {FRESH_PATHS:,} others.",
+            f"Fitted on {PATHS:,} paths, as by Yamada, and measured on {FRESH_PATHS:,} others.",
         ),
         Comparison("Table 5.4: mean square error of the additive hedge", SOURCE, errors),
         Comparison(
-            "The paper's method against a spline fit: mean square error",
+            "Yamada's method against a spline fit: mean square error",
             SOURCE,
             agreement,
             "Not a published table: the first figure is our own least-squares spline fit, on paths "

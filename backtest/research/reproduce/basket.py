@@ -21,7 +21,7 @@ _RATE, _RECOVERY = 0.05, 0.1
 _TIMES = np.arange(16) / 10
 """The rehedging dates, up to the first default at 1.5 years."""
 _UNSTATED = (
-    "The paper states neither its premiums, nor how it shifts the loading, nor what it holds at "
+    "Zhu et al. state neither the premiums, nor how the loading shifts, nor what is held at "
     "t = 0, where the hedge ratio is infinite."
 )
 _SETTING = (
@@ -82,7 +82,7 @@ def _table_2() -> Comparison:
         "sector 3, name 2": _Hedge({11: 0.2}, 0.1053),
     }
     note = (
-        "Set up as for Table 1. Sector 1 repeats that experiment, yet the paper swaps its figures "
+        "Set up as for Table 1. Sector 1 repeats that experiment, yet Zhu et al. swap its figures "
         "for names 2 and 3. Our copy of this table is damaged: sector 2, name 1 also reads 0.3903."
     )
     copula, hazards = Copula.sectors([*"111112222233333"]), [0.5] * 5 + [0.6] * 5 + [0.4] * 5

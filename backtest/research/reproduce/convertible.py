@@ -68,7 +68,7 @@ def _hedge_model() -> Comparison:
             for (spot, table), line in zip(_HEDGE_MODEL.items(), prices, strict=True)
             for case, expected, price in zip(cases, table, line, strict=True)
         ],
-        "One year, no coupon, rate 2%, volatility 20%, hazard 30%, recovery 30%. The thesis shows "
+        "One year, no coupon, rate 2%, volatility 20%, hazard 30%, recovery 30%. Xu (2022) shows "
         "these prices only as charts: the figures compared with are from an independent solver.",
     )
 
@@ -82,6 +82,6 @@ def _yandex() -> Comparison:
         "Yandex 2025 on the Goldman Sachs tree",
         f"{_XU}, section 3.1.1",
         [Row("Price on 24 February 2022, 3,000 steps", 55.35, float(price), 0.15)],
-        "Stock 18.94, volatility 50%, rate 2%, spread 20%, no coupon or call. The thesis gives no "
+        "Stock 18.94, volatility 50%, rate 2%, spread 20%, no coupon or call. Xu (2022) gives no "
         "number of steps, and the tree wanders by a few tenths as that number changes.",
     )

@@ -55,7 +55,7 @@ def _yandex() -> Comparison:
     shares, debt, maturity = 323.2, 1125.0, np.datetime64("2025-03-03")
     reason = (
         "It does not follow from the stated inputs. The firm found here gives back the stated "
-        "equity value and volatility, so the thesis used other inputs or another solver."
+        "equity value and volatility, so Xu (2022) used other inputs or another solver."
     )
     rows = []
     for date, price, volatility, published, equity_share in (

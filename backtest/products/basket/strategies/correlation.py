@@ -34,8 +34,8 @@ class CorrelationDelta(Strategy):
 
     using: str = "auto"
     """`names` or `baskets` to have the best conditioned chosen, or a list such as `BMW+AXA` or
-    `k2+k3`, in which any beyond those needed are reserves. `auto` is names under the paper's
-    marking and baskets under the market's, where a name does not depend on correlation."""
+    `k2+k3`, in which any beyond those needed are reserves. `auto` is names under
+    `marking=paper` and baskets under the market's, where a name does not depend on correlation."""
     max_notional: float = 20.0
     """In any one instrument, as a multiple of the basket's."""
     spread_neutral: bool = False

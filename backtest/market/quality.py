@@ -43,7 +43,7 @@ _USUAL = {
 }
 
 
-def doubts(tables: Mapping[str, Rows], simulated: bool) -> list[Finding]:
+def quality_warnings(tables: Mapping[str, Rows], simulated: bool) -> list[Finding]:
     """Warnings on checked tables, the most harmful kinds first."""
     tables = {name: rows for name, rows in tables.items() if len(rows.frame)}
     series = {name: History(rows) for name, rows in tables.items()}
