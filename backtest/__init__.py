@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING, Any
 from backtest.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from backtest.api import run as run, save_run as save_run
+    from backtest.api import fund as fund, run as run, save_run as save_run
     from backtest.costs import Costs as Costs
+    from backtest.engine.fund_result import FundResult as FundResult
     from backtest.engine.per_position import SimpleStrategy as SimpleStrategy
     from backtest.engine.product import Product as Product
     from backtest.engine.rebalance import Rebalance as Rebalance
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from backtest.engine.strategy import Strategy as Strategy
     from backtest.engine.view import View as View
     from backtest.errors import InputError as InputError
+    from backtest.funds.rules import FundRules as FundRules
+    from backtest.funds.selection import Ranking as Ranking, Selection as Selection
     from backtest.market.checks import check_market as check_market
     from backtest.market.importing import import_file as import_file
     from backtest.market.load import load_market as load_market
@@ -43,6 +46,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "run": "api",
     "save_run": "api",
+    "fund": "api",
+    "FundResult": "engine.fund_result",
+    "FundRules": "funds.rules",
+    "Selection": "funds.selection",
+    "Ranking": "funds.selection",
     "Costs": "costs",
     "Rebalance": "engine.rebalance",
     "Result": "engine.result",

@@ -8,18 +8,28 @@ from backtest.engine import store
 from backtest.engine.book import Book
 from backtest.engine.cache import cached_book
 from backtest.engine.compare import compare
+from backtest.engine.fund_result import FundResult
 from backtest.engine.loop import check_lag
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError
+from backtest.funds import lookup as selections
+from backtest.funds.compare import compare as compare_funds
+from backtest.funds.figures import check_benchmark
+from backtest.funds.lookup import SelectionLike
+from backtest.funds.mandate import Mandate
+from backtest.funds.rules import FundRules
+from backtest.funds.universe import Universe
 from backtest.market.load import load_market
 from backtest.market.market import Market
 from backtest.notes import Note, concerning
 from backtest.output import check_writable, staged_folder
 from backtest.strategies import lookup
 from backtest.strategies.lookup import StrategyLike
+
+FUND_FILES = ("fund.parquet", "fills.parquet")
 
 
 def run(
@@ -50,22 +60,76 @@ def run(
     product = checked_product(product)
     named = _by_label(strategies or (), product)
     market = market if isinstance(market, Market) else load_market(market)
-    product = product.for_market(market)
-    chosen = named or _by_label(lookup.built_in(product), product)
-    book = build_book(market, product, needs_of(chosen.values()), progress)
-    if strategies:
-        for label, strategy in chosen.items():
-            require_support(book, label, strategy)
-    chosen = baselines(product) | chosen
+    product, book, chosen = prepared(market, product, named, progress)
     result = compare(
         market, product, book, chosen, costs or Costs(), rebalance or Rebalance(), lag, progress
     )
-    if not strategies:
-        result.notes.extend(
-            Note("left out", "strategy_on_request", reason, strategy=kind.name)
-            for kind, reason in product.on_request.items()
-        )
+    result.notes.extend([] if strategies else _on_request(product))
     return result
+
+
+def fund(
+    market: Market | str | Path,
+    select: SelectionLike,
+    capital: float,
+    strategies: StrategyLike | Iterable[StrategyLike] | None = None,
+    *,
+    product: Product | None = None,
+    rules: FundRules | None = None,
+    costs: Costs | None = None,
+    rebalance: Rebalance | None = None,
+    lag: int = 0,
+    benchmark: str | None = None,
+    progress: bool = False,
+) -> FundResult:
+    """Run a fund that holds what `select` chooses on one `capital`, once for each strategy.
+
+    `select` is a name such as "double-low:n=20", a Python file, a `Selection`, or a file or table
+    of dated weights or trades. `capital` is in the fund's currency, `rules` defaults to
+    `FundRules()`, and `benchmark` is a ticker of `stocks`. The rest is as in `run`: `rebalance`
+    times the hedges, and `lag` delays both bonds and hedges.
+
+    The `FundResult` has `nav` and `returns` by date, and a summary row for each strategy.
+
+    >>> import backtest as bt
+    >>> market = bt.simulate_market(issuers=4, years=1)
+    >>> result = bt.fund(market, "double-low:n=2", 1e7, "bs-delta")
+    >>> int(result.fund["bonds"].iloc[0])
+    2
+    """
+    options = rules or FundRules(), costs or Costs(), rebalance or Rebalance(), lag
+    mandate = Mandate(selections.resolve(select), capital, *options)
+    product = checked_product(product)
+    named = _by_label(strategies or (), product)
+    market = market if isinstance(market, Market) else load_market(market)
+    check_benchmark(market, benchmark)
+    product, book, chosen = prepared(market, product, named, progress)
+    universe = Universe(market, product, book, mandate.rules)
+    result = compare_funds(universe, mandate, chosen, benchmark, progress)
+    result.notes.extend([] if strategies else _on_request(product))
+    return result
+
+
+def prepared(
+    market: Market, product: Product, named: dict[str, Strategy], progress: bool = False
+) -> tuple[Product, Book, dict[str, Strategy]]:
+    """The product for this market, its book, and the strategies with the baselines first.
+
+    With none `named`, they are the product's own.
+    """
+    product = product.for_market(market)
+    chosen = named or _by_label(lookup.built_in(product), product)
+    book = build_book(market, product, needs_of(chosen.values()), progress)
+    for label, strategy in named.items():
+        require_support(book, label, strategy)
+    return product, book, baselines(product) | chosen
+
+
+def _on_request(product: Product) -> list[Note]:
+    return [
+        Note("left out", "strategy_on_request", reason, strategy=kind.name)
+        for kind, reason in product.on_request.items()
+    ]
 
 
 def save_run(result: Result, folder: str | Path, *, report: bool = True) -> None:
@@ -87,9 +151,10 @@ def save_run(result: Result, folder: str | Path, *, report: bool = True) -> None
             describe(result).write(stage)
 
 
-def check_run_folder(folder: str | Path, report: bool) -> None:
+def check_run_folder(folder: str | Path, report: bool, more: Iterable[str] = ()) -> None:
     """Refuse, before any work, a folder that `save_run` would refuse after it."""
-    check_writable(folder, "run", [*store.FILES, *(["report.html", "report.pdf"] * report)])
+    reports = ["report.html", "report.pdf"] if report else []
+    check_writable(folder, "run", [*store.FILES, *reports, *more])
 
 
 def needs_of(strategies: Iterable[Strategy]) -> frozenset[str]:

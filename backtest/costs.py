@@ -41,6 +41,8 @@ class Costs:
     """Of the price, on each trade in a government bond. A roll into a new issue pays twice."""
     future_half_spread_bp: float = 1.0
     """Of the contract's value, on each trade in a future. A roll pays twice."""
+    currency_half_spread_bp: float = 1.0
+    """Of the amount, on each change to a fund's currency hedge."""
     borrow_rate: float = 0.005
     """A year, ACT/365, on the last close's value of shares sold short."""
     bond_borrow_rate: float = 0.01

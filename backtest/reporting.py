@@ -5,9 +5,11 @@ import hashlib
 import importlib
 import re
 
+from backtest.engine.fund_result import FundResult
 from backtest.engine.product import DEFINED
 from backtest.engine.result import Result
 from backtest.errors import InputError
+from backtest.funds.pages import fund_document
 from backtest.tearsheet.compose import compose
 from backtest.tearsheet.pages import Pages
 from backtest.tearsheet.report import Report
@@ -29,6 +31,8 @@ def report(result: Result, position: str | None = None) -> Report:
             f"report was given a {type(result).__name__}. Give the result of run or load_run; "
             "a sweep has its own .report()."
         )
+    if isinstance(result, FundResult):
+        return Report(fund_document(result, position))
     document = compose(result, position, _pages(result.about["product"]))
     return Report(document) if position is None else Report(document, _stem(position))
 

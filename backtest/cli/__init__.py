@@ -17,6 +17,7 @@ from backtest.version import VERSION
 
 _MODULES: tuple[str, ...] = (
     "run",
+    "fund",
     "basket",
     "barrier",
     "sweep",

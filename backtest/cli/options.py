@@ -50,24 +50,26 @@ Set = Annotated[
 
 
 def configure(
-    kind: type, flags: dict[str, Any], changes: list[str] | None
-) -> "tuple[Product, Costs, Rebalance]":
-    """The product, costs and rule from a command's flags (None: not given) and its `--set`s."""
+    kind: type, flags: dict[str, Any], changes: list[str] | None, *more: type
+) -> tuple[Any, ...]:
+    """The product, costs and rule from a command's flags (None: not given) and its `--set`s.
+
+    An instance of each of `more` classes of settings follows them.
+    """
     from backtest.costs import Costs
     from backtest.engine.rebalance import Rebalance
 
     given = {name: value for name, value in flags.items() if value is not None}
     given |= settings.parse_pairs(changes or [])
-    kinds = (kind, Costs, Rebalance)
+    kinds = (kind, Costs, Rebalance, *more)
     known = [name for owner in kinds for name in settings.names(owner)]
     for name in given:
         if name not in known:
             raise unknown_name("setting", name, known)
-    product, costs, rebalance = (
+    return tuple(
         owner(**settings.typed(owner, {n: given[n] for n in settings.names(owner) if n in given}))
         for owner in kinds
     )
-    return product, costs, rebalance
 
 
 def run_and_save(
@@ -80,7 +82,6 @@ def run_and_save(
 ) -> "Result":
     """Run what `configure` returned, write the folder and print the comparison."""
     from backtest import api
-    from backtest.cli import terminal
 
     api.check_run_folder(out, report)
     product, costs, rebalance = setup
@@ -93,8 +94,15 @@ def run_and_save(
         lag=lag,
         progress=True,
     )
+    save_and_print(result, out, report)
+    return result
+
+
+def save_and_print(result: "Result", out: Path, report: bool) -> None:
+    from backtest import api
+    from backtest.cli import terminal
+
     terminal.print_notes(result.notes)
     api.save_run(result, out, report=report)
     terminal.print_result(result)
     print(f"Written to {out}" + (f". Open {out / 'report.html'}" if report else ""))
-    return result

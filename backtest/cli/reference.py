@@ -22,6 +22,7 @@ def topics() -> dict[str, type]:
     from backtest.strategies.lookup import built_in
 
     found: dict[str, type] = {"costs": bt.Costs, "rebalance": bt.Rebalance}
+    found |= {"fund": bt.FundRules, "selection": bt.Selection, "ranking": bt.Ranking}
     for product in (bt.Convertibles, bt.Basket, bt.Barrier):
         found[product.name] = product
         for strategy in (*built_in(product), *product.on_request):

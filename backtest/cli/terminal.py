@@ -22,6 +22,10 @@ _COLUMNS = {
     "sharpe": ("Sharpe", "{:z.2f}"),
     "max_drawdown": ("drawdown", "{:z.1%}"),
     "annual_cost": ("cost", "{:.2%}"),
+    "excess_return": ("excess", "{:z.1%}"),
+    "beta": ("beta", "{:z.2f}"),
+    "tracking_error": ("tracking", "{:.2%}"),
+    "information_ratio": ("IR", "{:z.2f}"),
 }
 
 

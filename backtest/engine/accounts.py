@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from backtest.arrays import Floats
 from backtest.engine.book import Book
 from backtest.engine.ledger import Ledger
 from backtest.engine.view import View
@@ -15,12 +16,21 @@ class Accounts:
     """
 
     def __init__(self, book: Book):
+        self.book = book
+        """What the ledger keeps: the strategy's book, or the same in another currency."""
         self.owner = np.arange(len(book.names))
         """Each position's account."""
         self.quantity = book.positions["quantity"].to_numpy(float, copy=True)
         """The units of each position that are to be hedged."""
         self.capital = book.positions["capital"].to_numpy(float, copy=True)
         """The capital that stands behind each."""
+        self.held: Floats | None = None
+        """The units of each that are held after today's trades, where positions are traded. Hedges
+        then follow: they shrink and grow with the position, and none is held without it."""
+        self.taken_over: dict[str, Floats] = {}
+        """Hedges that were placed in the ledger today, which stand as the last orders."""
+        self.taken_for = np.zeros(len(book.names))
+        """The units of each position that came with them."""
         first = book.days.dates[book.days.first_time(book.life.live)]
         self._opening = {day.item(): np.flatnonzero(first == day) for day in np.unique(first)}
 
@@ -30,6 +40,10 @@ class Accounts:
         if new is not None:
             np.add.at(ledger.books.cash, self.owner[new], self.capital[new])
             ledger.place(new, self.quantity[new])
+
+    def adjust(self, name: str, orders: Floats, ledger: Ledger) -> Floats:
+        """The holdings of an instrument to trade to, given the `orders` that are due."""
+        return orders
 
     def after_hedging(self, view: View, ledger: Ledger) -> None:
         """Called once the day's hedges are traded."""

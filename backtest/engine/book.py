@@ -191,12 +191,15 @@ class Book:
             self._on_own_days[name] = self.instruments[name].on(self.days)
         return self._on_own_days[name]
 
-    def field(self, name: str) -> NDArray[Any]:
-        """A field on the book's days, for the positions' quantities."""
-        own = self.fields[name]
-        values = take(own.values, own.shared.rows(self.days)) if own.shared else own.values
+    def field(self, name: str, rows: Ints | None = None) -> NDArray[Any]:
+        """A field on the book's days, or some `rows` of them, for the positions' quantities."""
+        own, days = self.fields[name], self.days if rows is None else self.days[rows]
+        if own.shared:
+            values = take(own.values, own.shared.rows(days))
+        else:
+            values = own.values if rows is None else own.values[rows]
         if own.sized:
-            return (values.T * self.positions["quantity"].to_numpy(float)[self.days.series]).T
+            return (values.T * self.positions["quantity"].to_numpy(float)[days.series]).T
         return values
 
     def lacking(self, needs: Iterable[str]) -> dict[str, str]:

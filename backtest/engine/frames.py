@@ -16,7 +16,7 @@ from backtest.engine.packed import joined
 from backtest.engine.product import Product
 
 RATIOS = ("variance_ratio", "variance_vs_unhedged")
-_LEADING = ("annual_return", "annual_volatility", "sharpe", "max_drawdown")
+LEADING = ("annual_return", "annual_volatility", "sharpe", "max_drawdown")
 
 
 def ratios(
@@ -35,9 +35,9 @@ def summary_frame(product: Product, outcome: Outcome, label: str) -> pd.DataFram
             "position": book.names,
             "strategy": label,
             "days": np.bincount(book.timeline.position),
-            **{name: own[name] for name in _LEADING},
+            **{name: own[name] for name in LEADING},
             **dict.fromkeys(RATIOS, np.nan),
-            **{name: values for name, values in own.items() if name not in _LEADING},
+            **{name: values for name, values in own.items() if name not in LEADING},
             **{name: book.positions[name].to_numpy() for name in ("currency", "capital")},
             "marking": outcome.marking(),
             **{name: np.asarray(v) for name, v in product.summary_columns(outcome).items()},
@@ -45,45 +45,46 @@ def summary_frame(product: Product, outcome: Outcome, label: str) -> pd.DataFram
     )
 
 
-def daily_frame(outcome: Outcome, label: str) -> pd.DataFrame:
-    """A row for each live day of the kept positions."""
+def daily_frame(outcome: Outcome, label: str, days: Ints | None = None) -> pd.DataFrame:
+    """A row for each of some live `days`; by default, those of the kept positions."""
     book, ledger = outcome.book, outcome.ledger
+    days = np.flatnonzero(outcome.kept[book.timeline.position]) if days is None else days
+    rows = book.rows[days]
     hedges = {name: own.kind for name, own in book.instruments.items() if name != POSITION}
     names = [column for kind in (*book.kinds, *hedges.values()) for column in kind.columns]
-    held = {name: np.zeros(len(book.rows)) for name in names}
+    held = {name: np.zeros(len(rows)) for name in names}
     for name in ledger.holdings:
         for column in hedges[name].columns if name in hedges else ():
-            held[column] += hedges[name].unit * ledger.record(name).sum(axis=1)
+            held[column] += hedges[name].unit * ledger.record(name, days=days).sum(axis=1)
+    parts = ledger.pnl_parts(days)
     columns = {
-        "fresh": ledger.fresh,
-        "price": book.price[book.rows],
+        "fresh": ledger.books.fresh[rows],
+        "price": book.price[rows],
         **held,
-        "pnl": ledger.pnl(),
-        "nav": ledger.column(postings.NAV),
-        **ledger.pnl_parts(),
-        "traded_value": ledger.column(postings.TRADED),
+        "pnl": sum(parts.values(), np.zeros(len(rows))),
+        "nav": ledger.column(postings.NAV, days),
+        **parts,
+        "traded_value": ledger.column(postings.TRADED, days),
     }
-    days = np.flatnonzero(outcome.kept[book.timeline.position])
-    if outcome.lacking:
-        columns = {name: values[days] for name, values in columns.items()}
     return _labelled(outcome, label, days, columns)
 
 
-def trades_frame(outcome: Outcome, label: str) -> pd.DataFrame:
-    """A row for each trade, roll or delivery."""
+def trades_frame(outcome: Outcome, label: str, among: Ints | None = None) -> pd.DataFrame:
+    """A row for each trade, roll or delivery, `among` the same live days as `daily_frame`."""
     book, frames = outcome.book, []
-    kept = outcome.kept[book.timeline.position, None]
+    among = np.flatnonzero(outcome.kept[book.timeline.position]) if among is None else among
     moves = {"quantity": postings.BOUGHT, "rolled": postings.ROLLED}
     moves |= {"cost": postings.COST, "delivered": postings.DELIVERED}
     for name in outcome.ledger.holdings:
         own = book.instrument(name)
-        record = {column: outcome.ledger.record(name, place) for column, place in moves.items()}
-        days, k = np.nonzero(np.logical_or.reduce([v != 0 for v in record.values()]) & kept)
+        record = {column: outcome.ledger.record(name, at, among) for column, at in moves.items()}
+        found, k = np.nonzero(np.logical_or.reduce([v != 0 for v in record.values()]))
+        days = among[found]
         columns = {
             "instrument": pd.Index(own.legs(name)).take(k),
-            "quantity": record.pop("quantity")[days, k],
+            "quantity": record.pop("quantity")[found, k],
             "price": own.value.reshape(len(own.value), -1)[book.rows[days], k],
-            **{column: values[days, k] for column, values in record.items()},
+            **{column: values[found, k] for column, values in record.items()},
         }
         frames.append(_labelled(outcome, label, days, columns))
     return joined(frames)
@@ -96,15 +97,13 @@ def holdings_frame(outcome: Outcome, label: str) -> pd.DataFrame:
     for name in outcome.ledger.holdings:
         own, held = book.instrument(name), outcome.held(name)
         days, k = np.nonzero((held != 0) & outcome.kept[position, None])
-        names, place = own.names or (book.names if name == POSITION else [name]), position[days]
-        if own.labels:
-            names, place = own.labels, k
+        codes, words = instrument_names(book, name)
         columns = {
             "date": book.timeline.dates[days].astype("datetime64[us]"),
             "position": pd.Categorical(book.names).take(position[days]),
             "strategy": repeated(label, len(days)),
             "leg": pd.Categorical(own.legs(name)).take(k),
-            "instrument": pd.Categorical(names).take(place % len(names)),
+            "instrument": pd.Categorical.from_codes(codes[position[days], k], words),
             "kind": repeated(own.kind.name, len(days)),
             "quantity": held[days, k] * own.kind.unit,
             "value": held[days, k] * own.value.reshape(len(own.value), -1)[book.rows[days], k],
@@ -113,12 +112,23 @@ def holdings_frame(outcome: Outcome, label: str) -> pd.DataFrame:
     return joined(frames)
 
 
-def risks_frame(book: Book) -> pd.DataFrame:
-    """The fields that a result keeps, for each live day."""
-    columns = _keys(book, np.arange(len(book.rows)))
+def instrument_names(book: Book, name: str) -> tuple[Ints, pd.Index]:
+    """What an instrument is called in the holdings: positions by labels, as places in the names."""
+    own, count = book.instruments[name], len(book.names)
+    codes, words = pd.factorize(
+        pd.Index(own.labels or own.names or (book.names if name == POSITION else [name])), sort=True
+    )
+    return (np.tile(codes, (count, 1)) if own.labels else np.resize(codes, (count, 1))), words
+
+
+def risks_frame(book: Book, days: Ints | None = None) -> pd.DataFrame:
+    """The fields that a result keeps, for each live day or for some."""
+    days = np.arange(len(book.rows)) if days is None else days
+    columns, rows = _keys(book, days), book.rows[days]
+    whole = len(rows) == len(book.days)  # The book's own arrays then serve, with no copy.
     for name in book.saved:
-        values, words = book.field(name), book.fields[name].categories
-        values = values if book.life.live.all() else values[book.rows]
+        values = book.field(name) if whole else book.field(name, rows)
+        words = book.fields[name].categories
         columns[name] = pd.Categorical.from_codes(values, list(words)) if words else values
     return pd.DataFrame(columns, copy=False)
 

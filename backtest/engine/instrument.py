@@ -95,6 +95,8 @@ class Instrument:
     model_marked: bool = False
     """Its marks are the model's, which a strategy that trades it is labelled with."""
     shared: Shared | None = None
+    same: tuple[int, ...] = ()
+    """Without `shared`: positions with the same number here hold the same thing, and are netted."""
     patience_days: int = 0
     """A shared price this old can be dealt on, if it came since the position's date before."""
 
@@ -111,6 +113,12 @@ class Instrument:
     def legs(self, name: str) -> list[str]:
         """What trades and holdings call it, or each of its labels, if a book names it so."""
         return [f"{name}:{label}" for label in self.labels] or [name]
+
+    def groups(self, count: int) -> Ints:
+        """For each of `count` positions, a number that those share which hold the same thing."""
+        if self.shared is not None:
+            return self.shared.series + 1
+        return np.array(self.same) if self.same else np.arange(count)
 
     def gain(self, rows: Ints) -> Floats:
         """What one unit held from the row before gains on each of `rows`."""

@@ -12,6 +12,7 @@ from backtest.engine.book import POSITION, Book
 from backtest.engine.packed import Packed
 from backtest.engine.postings import Books, Dealing, Holding, Marks
 
+_ALL = slice(None)
 _FRICTIONS = {"financing": postings.FINANCING, "borrow": postings.BORROW, "costs": postings.COSTS}
 
 
@@ -74,9 +75,9 @@ class Ledger:
             costs.amount(kind.half_spread_bp) if costs.bid_ask else 0.0,
             kind.by_notional,
         )
-        account, shared = self.books.account, self.book.instruments[name].shared
+        account = self.books.account
         count, width = len(account), value.shape[1]
-        series = np.arange(count) if shared is None else shared.series + 1
+        series = self.book.instruments[name].groups(count)
         group = np.unique(series * count + account, return_inverse=True)[1]
         self.holdings[name] = Holding(
             np.zeros((count, width)),
@@ -98,16 +99,30 @@ class Ledger:
         for name, holding in self.holdings.items():
             postings.carry(books, self._marks[name], holding)
 
-    def place(self, positions: Ints, quantity: Floats) -> None:
-        """Take on `positions` at their marks, at no cost, whether or not they are tradable."""
-        books, holding = self.books, self.holdings[POSITION]
-        rows = books.today[positions]
-        paid = quantity * self._marks[POSITION].value[rows, 0]
-        self._position[positions] += quantity
-        holding.record[rows, 0, postings.HELD] = self._position[positions]
-        holding.record[rows, 0, postings.BOUGHT] += quantity
+    def place(
+        self, positions: Ints, units: Floats, name: str = POSITION, rows: Ints | None = None
+    ) -> None:
+        """Take on `units` for `positions` at their marks, at no cost, tradable or not.
+
+        `rows` are the positions' latest, for those that have none today.
+        """
+        books, holding = self.books, self.holding(name)
+        rows = books.today[positions] if rows is None else rows
+        units = units.reshape(len(positions), holding.held.shape[1])
+        paid = np.where(units == 0, 0.0, units * self._marks[name].value[rows]).sum(axis=1)
+        holding.held[positions] += units
+        holding.record[rows, :, postings.HELD] = holding.held[positions]
+        holding.record[rows, :, postings.BOUGHT] += units
         books.worth[positions] += paid
         np.subtract.at(books.cash, books.account[positions], paid)
+
+    def release(self, positions: Ints) -> None:
+        """Turn all that is held for `positions` into cash, at its last marks."""
+        books = self.books
+        np.add.at(books.cash, books.account[positions], books.worth[positions])
+        books.worth[positions] = 0.0
+        for holding in self.holdings.values():
+            holding.held[positions] = 0.0
 
     def trade(self, name: str, orders: Floats) -> None:
         """Bring holdings to `orders` (positions by labels). Once begun, call it every day."""
@@ -123,17 +138,17 @@ class Ledger:
         """For each live day: the position and every hedge held were really quoted."""
         return self.books.fresh[self.book.rows]
 
-    def record(self, name: str, column: int = postings.HELD) -> Floats:
+    def record(self, name: str, column: int = postings.HELD, days: Ints | slice = _ALL) -> Floats:
         """Live days by labels: the units of an instrument that were held, or another column."""
         if (name, column) in self._packed:
-            return self._packed[name, column].unpack()
-        return self.holding(name).record[self.book.rows, :, column]
+            return self._packed[name, column].unpack()[days]
+        return self.holding(name).record[self.book.rows[days], :, column]
 
-    def column(self, place: int) -> Floats:
-        """A column of `Books.daily`, for each live day."""
+    def column(self, place: int, days: Ints | slice = _ALL) -> Floats:
+        """A column of `Books.daily`, for each live day or for some of them."""
         if place in self._packed:
-            return self._packed[place].unpack()
-        return self.books.daily[self.book.rows, place]
+            return self._packed[place].unpack()[days]
+        return self.books.daily[self.book.rows[days], place]
 
     def pack(self) -> None:
         """After the last date: keep the daily figures in a fraction of the memory."""
@@ -146,10 +161,10 @@ class Ledger:
             self.holdings[name] = holding._replace(record=np.zeros((0, 0, 0)))
         self._marks, self._dealing = {}, {}
 
-    def pnl_parts(self) -> dict[str, Floats]:
+    def pnl_parts(self, days: Ints | slice = _ALL) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""
         places = {part: postings.FIRST_PART + k for k, part in enumerate(self.parts)} | _FRICTIONS
-        return {f"pnl_{part}": self.column(place) for part, place in places.items()}
+        return {f"pnl_{part}": self.column(place, days) for part, place in places.items()}
 
     def pnl(self) -> Floats:
         return sum(self.pnl_parts().values(), np.zeros(len(self.book.rows)))

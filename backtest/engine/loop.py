@@ -41,10 +41,11 @@ def run_loop(
     """Each date: events and marks, the strategy's decision, then the trades that are due."""
     check_lag(lag)
     accounts = accounts or Accounts(book)
-    ledger = Ledger(book, costs, accounts.owner)
+    ledger = Ledger(accounts.book, costs, accounts.owner)
     window = Window(book, ledger, market, accounts.quantity)
     view, name = window.view(), strategy.name
-    strategy = _call(name, view, lambda: copy.deepcopy(strategy))
+    who = f"Strategy {name}"
+    strategy = guarded(who, view, lambda: copy.deepcopy(strategy))
     # What a position delivers must be sold, even by a strategy that never trades.
     orders = {
         instrument: Orders(book, instrument, rebalance, costs, lag)
@@ -57,14 +58,14 @@ def run_loop(
         ledger.open_day(window.day, today)
         accounts.before_hedging(view, ledger)
         if t == 0:
-            _call(name, view, strategy.start, view)
-        targets = _call(name, view, strategy.hedge, view)
+            guarded(who, view, strategy.start, view)
+        targets = guarded(who, view, strategy.hedge, view)
         if not isinstance(targets, Mapping):
             raise InputError(
                 f"Strategy {name} returned {type(targets).__name__}. Return a dict of holdings by "
                 f"instrument, such as {{{(*view.instruments, 'name')[0]!r}: -100}}."
             )
-        for instrument in targets:
+        for instrument in (*targets, *accounts.taken_over):
             if instrument not in orders:
                 if instrument not in view.instruments:
                     raise unknown_name(
@@ -72,9 +73,10 @@ def run_loop(
                     )
                 orders[instrument] = Orders(book, instrument, rebalance, costs, lag)
         for instrument, own in orders.items():
-            ledger.trade(instrument, own.place(today, targets.get(instrument, 0.0), accounts))
+            due = own.place(today, targets.get(instrument, 0.0), accounts)
+            ledger.trade(instrument, accounts.adjust(instrument, due, ledger))
         accounts.after_hedging(view, ledger)
-    notes = _call(name, view, strategy.notes, view) if callable(strategy.notes) else None
+    notes = guarded(who, view, strategy.notes, view) if callable(strategy.notes) else None
     if not isinstance(notes, list | tuple) or not all(isinstance(note, Note) for note in notes):
         raise InputError(
             f"The notes of strategy {name} must be a method that returns a list of Note. Give "
@@ -84,10 +86,11 @@ def run_loop(
     return Outcome(ledger, book.lacking(strategy.needs), missing, list(notes))
 
 
-def _call(name: str, view: View, method: Callable[..., Any], *arguments: Any) -> Any:
+def guarded(who: str, view: View, method: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's code, and name their line if it fails."""
     try:
         return method(*arguments)
     except InputError:
         raise
     except Exception as error:
-        raise user_error(f"Strategy {name} failed on {view.date}", error) from error
+        raise user_error(f"{who} failed on {view.date}", error) from error

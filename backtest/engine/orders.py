@@ -42,6 +42,8 @@ class Orders:
         shape = len(book.names), len(own.labels) or 1
         self._queue = np.zeros((lag + 1, *shape))
         self._started = np.zeros(shape, bool)
+        self._basis = np.zeros(len(book.names))
+        """Where hedges follow their positions: the quantity that the queue is for."""
         self._wanted = np.zeros(shape)
         self._target = self._wanted if own.labels else self._wanted[:, 0]
         self.missing = np.zeros(len(book.names), np.int64)
@@ -55,13 +57,19 @@ class Orders:
             np.copyto(self._target, np.nan if target is None else target)
         except (TypeError, ValueError, OverflowError):
             self._target[...] = self._converted(target)
-        state = self._queue, self._started, self.missing
-        if _decide(today, self._wanted, self._rule, accounts.quantity, accounts.capital, *state):
+        quantity, held, queue = accounts.quantity, accounts.held, self._queue
+        if self._name in accounts.taken_over:
+            queue[:] = accounts.taken_over[self._name]
+            self._basis[:], self._started[:] = accounts.taken_for, queue[0] != 0
+        if held is not None:
+            _resize(quantity, held, self._basis, queue, self._started)
+        sizes = quantity, accounts.capital, held is not None
+        if _decide(today, self._wanted, self._rule, *sizes, queue, self._started, self.missing):
             raise InputError(
                 f"The target for {self._name!r} is over {_LARGEST:g} units. Look for a division by "
                 "nearly zero in the strategy."
             )
-        return self._queue[0]
+        return queue[0] if held is None else _for_held(queue[0], held, self._basis)
 
     def _converted(self, target: Any) -> Floats:
         try:
@@ -95,15 +103,42 @@ class Orders:
         return values[:, None] if self._labels else values
 
     def _in_order(self, target: Any, names: Sequence[str], what: str) -> Any:
-        index = target.index
-        # Numbers, as a Series has when it is given no index, are places in the view's order.
-        known = pd.RangeIndex(len(names)) if index.dtype.kind in "iu" else pd.Index(names)
-        for name in index.difference(known, sort=False)[:1]:
-            raise unknown_name(f"{what} in the target for {self._name!r}:", str(name), names)
-        if index.has_duplicates:
-            twice = index[index.duplicated()][0]
-            raise InputError(f"The target for {self._name!r} has {twice!r} twice. Give it once.")
-        return target.reindex(known)
+        return in_order(target, names, what, f"target for {self._name!r}")
+
+
+def in_order(answer: Any, names: Sequence[str], what: str, where: str) -> Any:
+    """A user's Series or DataFrame in the order of `names`, with NaN for what it leaves out."""
+    index = answer.index
+    # Numbers, as a Series has when it is given no index, are places in the view's order.
+    known = pd.RangeIndex(len(names)) if index.dtype.kind in "iu" else pd.Index(names)
+    for name in index.difference(known, sort=False)[:1]:
+        raise unknown_name(f"{what} in the {where}:", str(name), names)
+    if index.has_duplicates:
+        raise InputError(f"The {where} has {index[index.duplicated()][0]!r} twice. Give it once.")
+    return answer.reindex(known)
+
+
+@kernel()
+def _resize(quantity: Floats, held: Floats, basis: Floats, queue: Floats, started: Flags) -> None:
+    """Keep each standing order in proportion to its position. A new one is hedged at once."""
+    for n in range(len(quantity)):
+        if quantity[n] == basis[n] or (quantity[n] == 0.0 and held[n] != 0.0):
+            continue
+        if quantity[n] * basis[n] <= 0.0:
+            started[n] = False
+        queue[:, n] *= quantity[n] / basis[n] if basis[n] != 0.0 else 0.0
+        basis[n] = quantity[n]
+
+
+@kernel()
+def _for_held(orders: Floats, held: Floats, basis: Floats) -> Floats:
+    """A position's own order may be late or unfilled, and its hedges wait with it."""
+    scaled = np.zeros(orders.shape)
+    for n in range(len(held)):
+        if held[n] != 0.0 and basis[n] != 0.0:
+            for k in range(orders.shape[1]):
+                scaled[n, k] = orders[n, k] * (held[n] / basis[n])
+    return scaled
 
 
 @kernel()
@@ -113,6 +148,7 @@ def _decide(
     rule: _Rule,
     quantity: Floats,
     capital: Floats,
+    following: bool,
     queue: Floats,
     started: Flags,
     missing: Ints,
@@ -130,7 +166,9 @@ def _decide(
                 queue[:, n, k] *= rule.split[row, k]
             order, wanted = queue[-1, n, k], target[n, k]
             full = quantity[n] * rule.full_size[row, k] if rule.full_size.shape[0] else wanted
-            if not np.isfinite(wanted):
+            if following and quantity[n] == 0.0:
+                pass  # Nothing is to be hedged, whatever the strategy says.
+            elif not np.isfinite(wanted):
                 missing[n] += 1
             elif abs(wanted) > _LARGEST:
                 return True

@@ -103,25 +103,14 @@ class Outcome:
                 "split of 0."
             )
         notes = left_out("strategy_unsupported", self.lacking, label)
-        notes += [dataclasses.replace(note, strategy=label) for note in self.own_notes]
+        notes += self.order_notes(label)
 
-        def count(kind: NoteKind, code: str, message: str, counts: Any, unit: str = "") -> None:
-            notes.extend(counted(kind, code, message, book.names, counts * self.kept, unit, label))
+        def count(*about: Any) -> None:
+            notes.extend(self._counted(label, *about))
 
-        message = "The strategy gave no finite target, so its last order stood."
-        count("fallback", "target_missing", message, self.missing, "targets")
-        waited, left_open = np.zeros((2, len(book.names)), np.int64)
-        for name, holding in ledger.holdings.items():
-            starts = np.flatnonzero(np.diff(timeline.position, prepend=-1))
-            ever_held = np.logical_or.reduceat(self.held(name) != 0, starts)
-            never = (holding.waited + holding.unmarked) * ~ever_held
-            message = f"An order in {name} was never filled, as it had no price to deal on."
-            count("warning", "order_never_filled", message, never.max(axis=1), "days")
-            waited += (holding.waited * ever_held).sum(axis=1)
-            if name != POSITION:
-                left_open |= holding.held.any(axis=1) & book.life.closing[book.days.last]
-        message = "An order waited for the hedge instrument's next quote."
-        count("info", "order_waited", message, waited, "days")
+        left_open = np.zeros(len(book.names), np.int64)
+        for name in ledger.holdings.keys() - {POSITION}:
+            left_open |= ledger.holdings[name].held.any(axis=1) & book.life.closing[book.days.last]
         message = "The position ended and a hedge had no price, so it stands open at its last mark."
         count("fallback", "hedge_left_open", message, left_open)
         spans = timeline.only(self.track.fresh).span_counts()
@@ -134,3 +123,28 @@ class Outcome:
         message = "The position lost more than its capital, and ran on with borrowed cash."
         count("warning", "capital_lost", message, timeline.total((nav < 0).astype(float)), "days")
         return notes
+
+    def order_notes(self, label: str) -> list[Note]:
+        """The strategy's own notes, and those on targets that could not be traded to."""
+        notes = [dataclasses.replace(note, strategy=label) for note in self.own_notes]
+        message = "The strategy gave no finite target, so its last order stood."
+        notes += self._counted(
+            label, "fallback", "target_missing", message, self.missing, "targets"
+        )
+        waited = np.zeros(len(self.book.names), np.int64)
+        for name, holding in self.ledger.holdings.items():
+            if not (holding.waited.any() or holding.unmarked.any()):
+                continue
+            starts = np.flatnonzero(np.diff(self.book.timeline.position, prepend=-1))
+            ever_held = np.logical_or.reduceat(self.held(name) != 0, starts)
+            never = ((holding.waited + holding.unmarked) * ~ever_held).max(axis=1)
+            message = f"An order in {name} was never filled, as it had no price to deal on."
+            notes += self._counted(label, "warning", "order_never_filled", message, never, "days")
+            waited += (holding.waited * ever_held).sum(axis=1)
+        message = "An order waited for the hedge instrument's next quote."
+        return notes + self._counted(label, "info", "order_waited", message, waited, "days")
+
+    def _counted(
+        self, label: str, kind: NoteKind, code: str, message: str, counts: Any, unit: str = ""
+    ) -> list[Note]:
+        return counted(kind, code, message, self.book.names, counts * self.kept, unit, label)

@@ -1,7 +1,7 @@
 """When to trade. Any rule combines with any strategy."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,16 @@ from backtest.costs import Costs
 from backtest.engine.book import Book
 from backtest.errors import InputError
 from backtest.reference import documented
+
+
+def period_of(dates: Any, every: str) -> Any:
+    """A number that dates share if they fall in one day, week or month. For `never`, all do."""
+    if every == "monthly":
+        return dates.astype("datetime64[M]").astype(int)
+    days = dates.astype(int)
+    return {"daily": days, "weekly": (days + 3) // 7, "never": 0 * days}[
+        every
+    ]  # Day 0: a Thursday.
 
 
 @documented
@@ -46,11 +56,7 @@ class Rebalance:
             return np.ones(len(days), bool)
         if isinstance(self.every, int):
             return (days.cumsum(book.life.live.astype(np.int64)) - 1) % self.every == 0
-        period = {
-            "weekly": (days.dates.astype(int) + 3) // 7,  # Day 0 was a Thursday.
-            "monthly": days.dates.astype("datetime64[M]").astype(int),
-            "never": np.zeros(len(days)),
-        }[self.every]
+        period = period_of(days.dates, self.every)
         return period != days.previous(period, 0)
 
     def no_trade_width(self, book: Book, name: str, costs: Costs) -> Floats | None:

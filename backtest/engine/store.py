@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
+from backtest.engine.fund_result import FundResult
 from backtest.engine.packed import parts_of
 from backtest.engine.result import Result
 from backtest.errors import InputError
@@ -103,4 +104,5 @@ def load_run(folder: str | Path) -> Result:
         # The file lists each part's labels in turn.
         for column, values in main[name].select_dtypes("category").items():
             main[name][column] = values.cat.reorder_categories(sorted(values.cat.categories))
-    return Result(**main, tables=tables, notes=notes, about=about)
+    kind = FundResult if "fund" in about else Result
+    return kind(**main, tables=tables, notes=notes, about=about)

@@ -15,6 +15,15 @@ Targets = Mapping[str, ArrayLike]
 """Units to hold, by instrument: one number for all positions, or an array with one for each."""
 
 
+def with_name_and_settings(kind: Any) -> None:
+    """Name a class in lower case with hyphens, and make its annotated attributes its settings."""
+    if "name" not in vars(kind):
+        kind.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", kind.__name__).lower()
+    dataclass(kw_only=True, eq=False)(kind)
+    if kind.__module__.startswith("backtest."):
+        documented(kind)
+
+
 @dataclass_transform(kw_only_default=True)
 class Strategy:
     """What to hold against a position. Annotated attributes are its settings.
@@ -37,13 +46,9 @@ class Strategy:
 
     def __init_subclass__(cls, **options: Any):
         super().__init_subclass__(**options)
-        if "name" not in vars(cls):
-            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
         if isinstance(cls.needs, str):
             cls.needs = (cls.needs,)
-        dataclass(kw_only=True, eq=False)(cls)
-        if cls.__module__.startswith("backtest."):
-            documented(cls)
+        with_name_and_settings(cls)
 
     def start(self, view: View) -> None:
         """Called on the first date, before `hedge`: the place to set up state."""

@@ -26,6 +26,7 @@ from backtest.products.convertible.calendar import choose_bonds, market_dates
 from backtest.products.convertible.credit_hedges import choose_index, credit_hedges
 from backtest.products.convertible.direct_hedges import direct_hedges
 from backtest.products.convertible.explain import explained
+from backtest.products.convertible.measures import measures
 from backtest.products.convertible.opening import Opening, opening_of
 from backtest.products.convertible.pricer import RISKS
 from backtest.products.convertible.rate_hedges import key_rate_fields, rate_hedges
@@ -72,6 +73,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             own = np.where(opening.opens | ~settled.priced, 0.0, np.nan_to_num(values))
             part = np.where(universe.straight[kept], own[kept], fields[name].values)
             fields[name] = Field(part, sized=True)
+    ranked_by = measures(universe, valued.spreads, settled, kept, more)
     hedges = credit_hedges(universe, life, index) | direct_hedges(needs, valued, settled, kept)
     hedges |= stock_hedges(needs, valued, straight, life, kept)
     hedges |= rates | proxy_hedges(
@@ -97,7 +99,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             "stock": _stock(universe, valued, settled, kept),
             **hedges.instruments,
         },
-        fields=fields | more | hedges.fields,
+        fields=fields | more | ranked_by | hedges.fields,
         constants={"cds_tenors": universe.cds_tenors, **hedges.constants},
         saved=(*_SAVED, *(name for name in fields if name.startswith("explained_")), *more),
         price=np.where(settled.over, settled.payoff, settled.mark)[kept],
@@ -174,6 +176,7 @@ def _bond(universe: Universe, settled: Settlement, kept: Flags) -> Instrument:
         tradable=settled.quoted,
         income=settled.coupons + settled.rebased + np.where(settled.ends, settled.payoff, 0.0),
         split=np.where(settled.ends, 0.0, 1.0),
+        half_spread_bp=universe.of_bond("half_spread_bp"),
         shared=Shared(universe.days, np.arange(len(universe.names))),
     ).on(universe.days[kept])
 

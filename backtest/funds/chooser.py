@@ -1,0 +1,121 @@
+"""From the view and what is held to the bonds wanted: the selection, its filters and its caps."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from backtest.arrays import Flags, Floats, Ints
+from backtest.engine.loop import guarded
+from backtest.engine.rebalance import period_of
+from backtest.engine.view import View
+from backtest.errors import InputError
+from backtest.funds import screen
+from backtest.funds.rules import FundRules
+from backtest.funds.selection import Ranking, Selection, as_array
+from backtest.funds.universe import Universe
+from backtest.notes import Note, counted
+
+_LARGEST = 1e20
+
+
+class Chooser:
+    """Asks a selection of its own when the calendar says so. Amounts are units of the positions."""
+
+    def __init__(self, selection: Selection, universe: Universe, rules: FundRules):
+        self._who, self._universe, self._rules = f"Selection {selection.name}", universe, rules
+        self._names = names = universe.book.names
+        self._unit = universe.unit
+        self._periods = period_of(universe.book.dates, selection.every).tolist()
+        self.selection = copy.deepcopy(selection)
+        self._period: int | None = None
+        self._caps: list[Any] | None = None
+        self._counts: dict[str, Floats] = defaultdict(lambda: np.zeros(len(names)))
+        self.scores: dict[int, Floats] = {}
+        """A ranking's scores by the place of each date that it chose on."""
+
+    def is_due(self, t: int) -> bool:
+        return self._periods[t] != self._period
+
+    def wanted(
+        self, t: int, view: View, rows: Ints, held: Floats, quoted: Flags, nav: float
+    ) -> Floats | None:
+        """The units to order, or None to change nothing.
+
+        `rows` are the positions' latest, `held` includes what is on order, and `quoted` says which
+        bonds can be bought today. `nav` is the equity that the weights are parts of.
+        """
+        selection, rules = self.selection, self._rules
+        self._period = self._periods[t]
+        value = self._universe.value[rows]
+        is_open = view.live & ~view.closing & (value > 0)
+        eligible = is_open & (quoted | (held != 0))
+        # The weight of one unit, before leverage.
+        each = np.where(is_open, value, 1.0) / (nav * rules.leverage)
+        extra: dict[str, Callable[[], Any]] = {
+            "eligible": eligible.copy,
+            "weight": lambda: np.where(is_open, held * each, 0.0),
+            "face": lambda: held * self._unit,
+            "size": lambda: screen.size(view),
+            "fx": lambda: self._universe.fx[rows],
+            "nav": lambda: np.float64(nav),
+        }
+        own = _with_fields(view, extra)
+        for name, passed, unknown in list(screen.filters(selection, own)):
+            self._counts[name] += unknown & eligible
+            eligible &= passed
+        answer = guarded(self._who, view, selection.select, own)
+        if isinstance(selection, Ranking) and hasattr(selection, "scores"):
+            self.scores[t] = selection.scores
+        if answer is None:
+            return None
+        amounts = as_array(answer, view, selection.gives)
+        amounts[np.isnan(amounts)] = 0.0
+        for n in np.flatnonzero(~(np.abs(amounts) < _LARGEST))[:1]:
+            raise InputError(
+                f"{self._who} gave {self._names[n]} a {selection.gives} of {amounts[n]:g} on "
+                f"{view.date}. Look for a division by nearly zero."
+            )
+        self._counts["ineligible"] += (amounts != 0) & ~eligible
+        units = amounts * eligible / (each if selection.gives == "weight" else self._unit)
+        if self._caps is None:
+            self._caps = screen.cap_groups(selection, view)
+        if self._caps:
+            units = screen.capped(units * each, self._caps, selection.gives == "weight") / each
+        if selection.min_trade:
+            small = (units * held > 0) & (np.abs(units - held) * each < selection.min_trade)
+            units = np.where(small, held, units)
+        # With no quote today, a holding can be kept or ordered down, but not added to.
+        units = np.where(quoted, units, np.clip(units, np.minimum(held, 0), np.maximum(held, 0)))
+        return rules.in_bond_lots(units, self._unit)
+
+    def notes(self, view: View) -> list[Note]:
+        notes = guarded(self._who, view, self.selection.notes, view)
+        if not isinstance(notes, list | tuple) or not all(isinstance(n, Note) for n in notes):
+            raise InputError(f"{self._who} must return a list of Note from its method notes.")
+        notes = list(notes)
+        for name, counts in self._counts.items():
+            code, message = "filter_unknown", f"The bond had no value for {name}, so it failed it."
+            if name == "ineligible":
+                code = "not_eligible"
+                message = (
+                    "The selection asked for a bond that was not listed, had no quote that day or "
+                    "failed a filter. Its part stayed in cash."
+                )
+            notes += counted("left out", code, message, self._names, counts, "times")
+        return notes
+
+
+def _with_fields(view: View, extra: dict[str, Callable[[], Any]]) -> View:
+    """The view with more fields. A column of the user's that has one's name keeps `view.table`."""
+    fields = cache(lambda: tuple(sorted({*view.fields, *extra})))
+
+    def ask(question: str, *arguments: Any) -> Any:
+        if question == "today" and arguments[0] in extra:
+            return extra[arguments[0]]()
+        return fields() if question == "fields" else view._ask(question, *arguments)
+
+    return View(ask)

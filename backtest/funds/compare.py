@@ -1,0 +1,204 @@
+"""One fund under several strategies, gathered into a result."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtest import settings
+from backtest.engine import frames
+from backtest.engine.book import MARKET, MODEL_MARKED, POSITION
+from backtest.engine.compare import provenance
+from backtest.engine.fund_result import FundResult
+from backtest.engine.outcome import MODEL_MARKED_HEDGE
+from backtest.engine.packed import joined
+from backtest.engine.strategy import UNHEDGED, Strategy
+from backtest.funds import figures
+from backtest.funds.account import run_fund
+from backtest.funds.figures import Path
+from backtest.funds.mandate import Mandate
+from backtest.funds.tables import Tables
+from backtest.funds.universe import Universe
+from backtest.notes import Note, counted, left_out
+from backtest.progress import progress_bar
+from backtest.strategies import lookup
+
+FUND = "fund"
+"""What the summary calls its one position."""
+
+
+def compare(
+    universe: Universe,
+    mandate: Mandate,
+    strategies: Mapping[str, Strategy],
+    benchmark: str | None = None,
+    progress: bool = False,
+) -> FundResult:
+    """Run `strategies`, by label. They include `unhedged` and the product's baseline."""
+    market, product, book = universe.market, universe.product, universe.local
+    notes, marking = [*book.notes, *universe.notes], {}
+    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    funds: dict[str, pd.DataFrame] = {}
+    touched = np.zeros(len(book.rows), bool)
+    with progress_bar("Running strategies", len(strategies), progress) as advance:
+        for label, strategy in strategies.items():
+            lacking = book.lacking(strategy.needs)
+            if len(lacking) == len(book.names) and label != product.baseline.name:
+                notes += left_out("strategy_unsupported", lacking, label)
+            else:
+                account, outcome = run_fund(universe, mandate, strategy)
+                # A fund holds a bond whether or not its strategy can hedge it in full.
+                own = Tables(account, replace(outcome, lacking={}), label)
+                funds[label], marking[label] = own.fund(), marking_of(own)
+                parts["daily"].append(frames.daily_frame(own.outcome, label, own.days))
+                parts["trades"].append(frames.trades_frame(own.outcome, label, own.days))
+                parts["holdings"].append(own.holdings())
+                parts["fills"].append(own.fills())
+                touched[own.days] = True
+                notes += [note for note in notes_of(own, lacking) if note not in notes]
+                del account, outcome, own
+            advance(1)
+    data = "simulated" if market.simulated else "observed"
+    whole = {name: joined(own) for name, own in parts.items()}
+    whole["fund"] = pd.concat(funds.values(), ignore_index=True)
+    for frame in whole.values():
+        frame["currency"] = frames.repeated(universe.currency, len(frame))
+        frame["data"] = frames.repeated(data, len(frame))
+    dates = Path.of(max(funds.values(), key=len)).dates
+    tables = {name: whole.pop(name) for name in ("fund", "fills")}
+    if benchmark is not None:
+        tables["benchmark"] = figures.benchmark_rows(market, benchmark, dates)
+        if short := len(dates) - len(tables["benchmark"]):
+            message = (
+                "The benchmark does not cover the whole window, and is compared where it does."
+            )
+            notes.append(Note("warning", "benchmark_short", message, {benchmark: short}, "days"))
+    summary = [
+        summary_row(universe, mandate, funds, label, tables.get("benchmark"))
+        | {"marking": marking[label], "data": data}
+        for label in funds
+    ]
+    days = np.flatnonzero(touched)
+    ever = np.unique(book.timeline.position[days])
+    about = provenance(market, product, book) | {
+        "marking": sorted(set(marking.values())),
+        "start": str(dates[0]),
+        "end": str(dates[-1]),
+        "fund": {
+            "selection": lookup.label(mandate.selection) if mandate.selection else "as held",
+            "capital": float(mandate.capital),
+            "currency": universe.currency,
+            "benchmark": benchmark,
+        },
+        "settings": described(universe, mandate, {label: strategies[label] for label in funds}),
+    }
+    positions = book.positions.drop(columns=["quantity", "capital"]).iloc[ever]
+    return FundResult(
+        summary=pd.DataFrame(summary),
+        positions=positions.reset_index(drop=True),
+        risks=_risks(universe, days),
+        tables=tables,
+        notes=notes,
+        about=about,
+        **whole,
+    )
+
+
+def _risks(universe: Universe, days: Any) -> pd.DataFrame:
+    """For one unit of each bond, since each strategy's fund holds another amount."""
+    book = universe.local
+    return frames.risks_frame(replace(book, positions=book.positions.assign(quantity=1.0)), days)
+
+
+def summary_row(
+    universe: Universe,
+    mandate: Mandate,
+    funds: Mapping[str, pd.DataFrame],
+    label: str,
+    benchmark: pd.DataFrame | None,
+) -> dict[str, Any]:
+    """One strategy's figures. `funds` has its rows, with those of `unhedged` and the baseline."""
+    path, costs = Path.of(funds[label]), mandate.costs
+    cash_rate = universe.cash_rate[np.searchsorted(universe.book.dates, path.dates)]
+    own = figures.performance(funds[label], cash_rate, costs)
+    baseline = Path.of(funds[universe.product.baseline.name])
+    ratio, low, high = figures.variance_ratio(path, baseline, interval=True)
+    return {
+        "position": FUND,
+        "strategy": label,
+        "days": len(path.dates),
+        **{name: own.pop(name) for name in frames.LEADING},
+        "variance_ratio": ratio,
+        "variance_ratio_low": low,
+        "variance_ratio_high": high,
+        "variance_vs_unhedged": figures.variance_ratio(path, Path.of(funds[UNHEDGED]))[0],
+        **own,
+        **({} if benchmark is None else figures.against(path, Path.of(benchmark), costs.year_days)),
+        "currency": universe.currency,
+        "capital": float(mandate.capital),
+    }
+
+
+def described(
+    universe: Universe, mandate: Mandate, strategies: Mapping[str, Strategy]
+) -> dict[str, Any]:
+    return {
+        "product": settings.describe(universe.product),
+        "selection": settings.describe(mandate.selection) if mandate.selection else {},
+        "rules": settings.describe(mandate.rules),
+        "strategies": {label: settings.describe(own) for label, own in strategies.items()},
+        "costs": settings.describe(mandate.costs),
+        "rebalance": settings.describe(mandate.rebalance),
+        "lag": int(mandate.lag),
+    }
+
+
+def marking_of(own: Tables) -> str:
+    book = own.universe.local
+    modelled = (
+        book.positions["marking"].to_numpy()[book.timeline.position[own.days]] == MODEL_MARKED
+    )
+    if modelled.any() or own.universe.per_unit("model_marked", False)[book.rows[own.days]].any():
+        return MODEL_MARKED
+    return MODEL_MARKED_HEDGE if own.outcome.hedge_is_model_marked else MARKET
+
+
+def notes_of(own: Tables, lacking: Mapping[str, str]) -> list[Note]:
+    """What the user should know about one pass. The selection's notes carry no strategy."""
+    account, label, book = own.account, own.label, own.book
+    ever = np.bincount(book.timeline.position[own.days], minlength=len(book.names)) > 0
+    held = {name for name, was in zip(book.names, ever, strict=True) if was}
+    notes = [*account.notes, *own.outcome.order_notes(label)]
+    for note in left_out(
+        "hedge_lacking", {n: why for n, why in lacking.items() if n in held}, label
+    ):
+        message = f"{note.message} The fund held it without that hedge."
+        notes.append(replace(note, kind="fallback", message=message))
+    message = "An order for the bond waited for its next quote."
+    notes += counted(
+        "info", "bond_order_waited", message, book.names, account.orders.waited, "days", label
+    )
+    if account.stranded:
+        _, positions, worth = zip(*account.stranded, strict=True)
+        rules = account.mandate.rules
+        message = (
+            f"What was left of a bond and its hedges had no price for {rules.stranded_days} days "
+            "or more, and was taken off the books at its last mark less stranded_discount "
+            f"({rules.stranded_discount:.0%}). It came to {np.abs(worth).sum():,.0f} in all."
+        )
+        counts = np.bincount(positions, minlength=len(book.names))
+        notes += counted("fallback", "stranded", message, book.names, counts, "times", label)
+    cuts = {str(book.dates[close.t]): 1 for close in account.closes if close.cut}
+    if cuts:
+        message = "The haircuts exceeded NAV, so all positions were cut in proportion."
+        notes.append(Note("warning", "margin_cut", message, cuts, "days", label))
+    if account.stopped:
+        message = f"The fund had no equity on {own.dates[-1]}, and stopped."
+        notes.append(Note("warning", "fund_stopped", message, strategy=label))
+    if not any(len(close.units) for close in account.holdings[POSITION]):
+        message = "The fund never held a bond. Check the selection's filters, and the lots."
+        notes.append(Note("warning", "nothing_held", message))
+    return notes

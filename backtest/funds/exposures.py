@@ -1,0 +1,42 @@
+"""The risks of one unit of each instrument, in the fund's currency."""
+
+import numpy as np
+
+from backtest.arrays import Floats, Ints
+from backtest.engine.book import POSITION
+from backtest.funds.margin import STOCK
+from backtest.funds.universe import Universe
+
+RISKS = ("delta", "proxy_delta", "gamma", "vega", "cr01", "dv01")
+"""The value of the shares and of the proxies that the fund is as good as long; the change in the
+first for a rise of 1% in every stock; and its gains for a volatility point, and for 1 bp of spread
+and of rates."""
+
+
+def unit_risks(universe: Universe, name: str, rows: Ints, labels: Ints) -> dict[str, Floats]:
+    """Those of `RISKS` that an instrument has, on some of the book's days. Unknown is zero."""
+    book, fx = universe.book, universe.fx[rows]
+    kind = book.instruments[name].kind
+
+    def field(own: str) -> Floats:
+        if own not in book.fields:
+            return np.zeros(len(rows))
+        values = universe.per_unit(own)
+        return np.nan_to_num(values[rows] if values.ndim == 1 else values[rows, labels])
+
+    if name == STOCK or kind.name in ("proxy", "future"):
+        return {"delta" if name == STOCK else "proxy_delta": universe.size(name)[rows, labels]}
+    if name not in (POSITION, "ascot"):
+        return {"cr01": field(f"{name}_cr01") * fx, "dv01": field(f"{name}_dv01") * fx}
+    parity = field("parity") * fx
+    if name == "ascot":
+        # The swap takes back the bond's credit and rates, and leaves the holder a call on it.
+        delta = (field("ascot_delta") - field("delta")) * parity
+        return {"delta": delta, "cr01": -field("cr01") * fx, "dv01": -field("rho") * fx}
+    return {
+        "delta": field("delta") * parity,
+        "gamma": field("gamma") * field("parity") * parity / 100,
+        "vega": field("vega") * fx,
+        "cr01": field("cr01") * fx,
+        "dv01": field("rho") * fx,
+    }

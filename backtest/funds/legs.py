@@ -1,0 +1,60 @@
+"""From holdings as a broker names them to the book's instruments and positions."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from backtest.arrays import Flags, Floats
+from backtest.engine.book import POSITION, Book
+from backtest.engine.frames import instrument_names
+from backtest.errors import InputError, unknown_name
+
+Leg = tuple[str, int]
+"""An instrument of the book, and a place among the names that it has in the holdings."""
+
+
+class Legs:
+    """The reverse of the netting in a fund's `holdings`."""
+
+    def __init__(self, book: Book):
+        self._book = book
+        self._codes = {}
+        self._named: dict[str, dict[str, Leg]] = defaultdict(dict)
+        for name, own in book.instruments.items():
+            self._codes[name], words = instrument_names(book, name)
+            for code, word in enumerate(words):
+                self._named[word].setdefault(own.kind.name, (name, code))
+
+    def find(self, instrument: str, kind: str | None = None) -> Leg:
+        """A bond's id or a ticker. With no `kind`, a ticker means its shares before its CDS."""
+        if instrument not in self._named:
+            raise unknown_name("instrument", instrument, self._named)
+        kinds = self._named[instrument]
+        if kind and kind not in kinds:
+            raise InputError(
+                f"{instrument} is no {kind} here. Give its kind as {' or '.join(kinds)}."
+            )
+        return kinds[kind] if kind else next(iter(kinds.values()))
+
+    def holders(self, leg: Leg) -> Flags:
+        """Positions by labels: where it can be held."""
+        return self._codes[leg[0]] == leg[1]
+
+    def allocate(
+        self, quantities: Mapping[Leg, float], bonds: Floats, is_open: Flags
+    ) -> dict[str, Floats]:
+        """Face, shares or notional as units by instrument, each as positions by labels.
+
+        A hedge is shared among the open positions that can hold it, by the size of their `bonds`.
+        If none of those is held it goes to the first, and if none is open it is left out.
+        """
+        found: dict[str, Floats] = {}
+        for leg, quantity in quantities.items():
+            name, holders = leg[0], self.holders(leg) & is_open[:, None]
+            share = holders * (1.0 if name == POSITION else np.abs(bonds)[:, None])
+            if not share.any():
+                share.flat[holders.argmax()] = holders.any()
+            units = quantity / self._book.instruments[name].kind.unit
+            found[name] = found.get(name, 0.0) + units * share / (share.sum() or 1.0)
+        return found

@@ -1,0 +1,28 @@
+"""Finding a selection from what the user wrote: a name, a file, a class or an instance."""
+
+from pathlib import Path
+
+from backtest.errors import InputError
+from backtest.funds.selection import Selection
+from backtest.funds.selections import BUILT_IN
+from backtest.strategies.lookup import classes_named, create, with_settings
+
+SelectionLike = str | Path | Selection | type[Selection]
+
+
+def resolve(wanted: SelectionLike) -> Selection:
+    """`NAME`, `FILE.py` or `FILE.py:NAME`, any of which may end in `:setting=value,...`."""
+    if isinstance(wanted, Selection):
+        return wanted
+    if isinstance(wanted, type) and issubclass(wanted, Selection):
+        return create(wanted, {})
+    if not isinstance(wanted, str | Path):
+        raise InputError(
+            f"{wanted!r} is not a selection. Give a name, a file or a Selection class."
+        )
+    text, changes = with_settings(str(wanted))
+    found = classes_named(text, Selection, lambda: list(BUILT_IN))
+    if len(found) > 1:
+        names = ", ".join(kind.name for kind in found)
+        raise InputError(f"{text} defines several selections ({names}). Give {text}:NAME.")
+    return create(found[0], changes)

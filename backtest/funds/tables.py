@@ -1,0 +1,152 @@
+"""One pass of a fund as tables: its dates, its net holdings and its net trades."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from backtest.arrays import Dates, Floats, Ints
+from backtest.engine import frames, postings
+from backtest.engine.book import POSITION
+from backtest.engine.ledger import columns
+from backtest.engine.outcome import Outcome
+from backtest.engine.packed import joined
+from backtest.funds.account import Close, FundAccount
+from backtest.funds.exposures import RISKS, unit_risks
+
+
+class _Lines(NamedTuple):
+    """Holdings of one instrument: one for each date, position and label."""
+
+    date: Ints
+    """The place among the fund's dates."""
+    position: Ints
+    label: Ints
+    row: Ints
+    units: Floats
+
+
+class Tables:
+    """`label` is the strategy's."""
+
+    def __init__(self, account: FundAccount, outcome: Outcome, label: str):
+        self.account, self.outcome, self.label = account, outcome, label
+        self.universe, self.book = account.universe, account.book
+        self._closes = Close(*np.array(account.closes).T)
+        self.dates: Dates = self.book.dates[np.array(self._closes.t, int)]
+        self.days = np.flatnonzero(account.touched[self.book.rows])
+        """The live days on which anything was held or traded."""
+        self._rows = self.book.rows[self.days]
+        self._date = np.searchsorted(self.dates, self.book.days.dates[self._rows])
+
+    @cached_property
+    def _lines(self) -> dict[str, _Lines]:
+        found, first = {}, self.account.closes[0].t
+        for name, closes in self.account.holdings.items():
+            t, *arrays = zip(*closes, strict=True)
+            places, rows, units = (np.concatenate(own) for own in arrays)
+            date = np.repeat(np.array(t) - first, [len(own) for own in arrays[0]])
+            width = self.outcome.ledger.holdings[name].held.shape[1]
+            found[name] = _Lines(date, *np.divmod(places, width), rows, units)
+        return found
+
+    def _total(self, date: Ints, values: Any) -> Floats:
+        return np.bincount(date, values, len(self.dates)).astype(float)
+
+    def _value(self, name: str) -> Floats:
+        lines = self._lines[name]
+        return lines.units * columns(self.book.instrument(name).value)[lines.row, lines.label]
+
+    def fund(self, risks: bool = True) -> pd.DataFrame:
+        """A row for each date. NAV is cash plus holdings, and P&L is counted apart from it."""
+        closes, ledger, bonds = self._closes, self.outcome.ledger, self._lines[POSITION]
+        parts = {n: self._total(self._date, v) for n, v in ledger.pnl_parts(self.days).items()}
+        parts["pnl_financing"] = np.asarray(closes.interest)
+        parts["pnl_written_off"] = 0.0 - np.asarray(closes.written_off)
+        pnl, nav = sum(parts.values()), np.asarray(closes.nav)
+        value = self._value(POSITION)
+        gross = self._total(bonds.date, np.abs(value))
+        real = self.book.life.fresh[bonds.row] & (
+            self.book.days.dates[bonds.row] == self.dates[bonds.date]
+        )
+        record = ledger.holdings[POSITION].record[self._rows, 0]
+        dealt = np.nan_to_num(np.abs(record[:, postings.BOUGHT]) * self.universe.value[self._rows])
+        traded = self._total(self._date, ledger.column(postings.TRADED, self.days))
+        table = {
+            "date": self.dates.astype("datetime64[us]"),
+            "strategy": self.label,
+            "nav": nav,
+            "cash": closes.cash,
+            "pnl": pnl,
+            "return": pnl / np.append(self.account.mandate.capital, nav[:-1]),
+            **parts,
+            "fresh": 2 * self._total(bonds.date, np.abs(value) * real) >= gross,
+            "bonds": np.bincount(bonds.date, minlength=len(nav)),
+            "long_value": self._total(bonds.date, np.maximum(value, 0.0)),
+            "short_value": self._total(bonds.date, np.maximum(-value, 0.0)),
+            "margin": closes.margin,
+            "cut": closes.cut,
+            "traded_value": traded,
+            "bonds_traded_value": self._total(self._date, dealt),
+            "bond_costs": self._total(self._date, record[:, postings.COST]),
+        }
+        return pd.DataFrame(table | (self._risks() if risks else {}))
+
+    def _risks(self) -> dict[str, Floats]:
+        totals = {risk: np.zeros(len(self.dates)) for risk in RISKS}
+        for name, lines in self._lines.items():
+            for risk, each in unit_risks(self.universe, name, lines.row, lines.label).items():
+                totals[risk] += self._total(lines.date, lines.units * each)
+        return totals
+
+    def holdings(self) -> pd.DataFrame:
+        """A row for each date and thing held, netted over the bonds that it is held for."""
+        parts = []
+        for name, lines in self._lines.items():
+            unit = self.book.instruments[name].kind.unit
+            amounts = {"quantity": lines.units * unit, "value": self._value(name)}
+            parts.append(self._netted(name, lines, amounts, ["quantity"]))
+        return joined(parts)
+
+    def fills(self) -> pd.DataFrame:
+        """A row for each date and thing traded, netted likewise, at the mark of one unit."""
+        return joined(list(self._fills()))
+
+    def _fills(self) -> Iterator[pd.DataFrame]:
+        for name, holding in self.outcome.ledger.holdings.items():
+            own, record = self.book.instrument(name), holding.record[self._rows]
+            traded = (record[..., postings.BOUGHT] != 0) | (record[..., postings.ROLLED] != 0)
+            day, label = np.nonzero(traded)
+            record, rows = record[day, label], self._rows[day]
+            bought, unit = record[:, postings.BOUGHT], own.kind.unit
+            lines = _Lines(self._date[day], self.book.days.series[rows], label, rows, bought)
+            amounts = {
+                "quantity": bought * unit,
+                "value": bought * columns(own.value)[rows, label],
+                "rolled": record[:, postings.ROLLED] * unit,
+                "cost": record[:, postings.COST],
+            }
+            yield self._netted(name, lines, amounts, ["quantity", "rolled"])
+
+    def _netted(
+        self, name: str, lines: _Lines, amounts: dict[str, Any], sizes: list[str]
+    ) -> pd.DataFrame:
+        """`amounts` summed by date and name. A row is dropped if all its `sizes` cancel."""
+        codes, words = frames.instrument_names(self.book, name)
+        keys = lines.date * len(words) + codes[lines.position, lines.label]
+        if (np.diff(keys) <= 0).any():
+            keys, place = np.unique(keys, return_inverse=True)
+            gross = sum(np.bincount(place, np.abs(amounts[size])) for size in sizes)
+            amounts = {column: np.bincount(place, own) for column, own in amounts.items()}
+            kept = sum(np.abs(amounts[size]) for size in sizes) > 1e-12 * gross
+            keys, amounts = keys[kept], {column: own[kept] for column, own in amounts.items()}
+        date, code = np.divmod(keys, len(words))
+        table = {
+            "date": self.dates.astype("datetime64[us]")[date],
+            "strategy": frames.repeated(self.label, len(keys)),
+            "instrument": pd.Categorical.from_codes(code, words),
+            "kind": frames.repeated(self.book.instruments[name].kind.name, len(keys)),
+        }
+        return pd.DataFrame(table | amounts, copy=False)

@@ -1,0 +1,83 @@
+"""A book as a fund sees it: in one currency, with the days on which each bond can be bought."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from backtest.arrays import Flags, Floats, Ints
+from backtest.engine.book import POSITION, Book
+from backtest.engine.ledger import columns
+from backtest.engine.product import Product
+from backtest.errors import InputError
+from backtest.funds.currency import converted
+from backtest.funds.rules import FundRules
+from backtest.market.market import Market
+from backtest.notes import counted
+
+_STALE_DAYS = 35
+"""For a product with no such setting."""
+
+
+class Universe:
+    """What every strategy of a fund shares. Arrays run over the book's days.
+
+    Those that are read at a position's row have one entry more, for row -1.
+    """
+
+    def __init__(self, market: Market, product: Product, book: Book, rules: FundRules):
+        self.market, self.product, self.local = market, product, book
+        money = converted(market, book, rules.currency, rules.hedge_currency)
+        self.book, self.currency, self.cash_rate = money.book, money.currency, money.cash_rate
+        self.fx = np.append(money.fx, np.nan)
+        self.foreign = book.positions["currency"].to_numpy(str) != self.currency
+        """For each position."""
+        bond, life = self.book.instrument(POSITION), book.life
+        self.unit = bond.kind.unit
+        self.value = np.append(bond.value, np.nan)
+        self.closing = np.append(life.closing, False)
+        quoted = life.live & ~life.closing & np.asarray(bond.tradable) & (bond.value > 0)
+        # Where the market has prices, a bond that has had none yet is not listed.
+        unlisted = self.per_unit("model_marked", False) & ("bond_prices" in market.tables())
+        self.buyable: Flags = np.append(quoted & ~unlisted, False)
+        if not self.buyable.any():
+            raise InputError(
+                "No bond has a quote while it is outstanding in the window, so the fund can buy "
+                "none. Add prices to bond_prices, or drop that table to trade at the model's."
+            )
+        days = book.days
+        message = "The bond never had a quote of its own, so the fund could not buy it."
+        never = ~days.any(self.buyable[:-1])
+        self.notes = money.notes + counted("left out", "never_listed", message, book.names, never)
+        # A bond with no more dates is never seen to stop, so it is first given time to come back.
+        silence = np.maximum(getattr(product, "stale_days", _STALE_DAYS), 2 * days.step)
+        wait = np.where(life.closing, 0, silence) + rules.stranded_days
+        self.stranded_on: Ints = np.append(days.dates.astype(np.int64) + wait, 2**62)
+        """The day, counted from 1970, on which a position that has no later row is stranded."""
+        self._sizes: dict[str, Floats] = {}
+
+    def per_unit(self, name: str, default: Any = np.nan) -> Any:
+        """A field for one unit of each position, or `default` where the product has none."""
+        own = self.local.fields.get(name)
+        if own is None:
+            return np.full(len(self.local.days), default)
+        return self.local.field(name) if own.shared else own.values
+
+    def size(self, name: str) -> Floats:
+        """Days by labels: the value of one unit, or its notional if it is a swap or a future."""
+        if name not in self._sizes:
+            own = self.book.instrument(name)
+            if own.kind.by_notional:
+                size = self.fx[:-1, None] * np.ones(columns(own.value).shape)
+            else:
+                size = np.abs(own.value) if own.cost_per_bp is None else own.cost_per_bp * 1e4
+            self._sizes[name] = columns(size)
+        return self._sizes[name]
+
+    @cached_property
+    def delta_shares(self) -> Floats:
+        return np.nan_to_num(self.per_unit("delta_shares", 0.0))
+
+    @cached_property
+    def straight(self) -> Flags:
+        return np.array(self.per_unit("straight_bond", False))

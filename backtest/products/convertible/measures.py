@@ -1,0 +1,91 @@
+"""What bonds are chosen by: premium, yields, and whether a bond is listed or called."""
+
+from typing import Any
+
+import numpy as np
+
+from backtest.arrays import Dates, Flags, Floats, Ints
+from backtest.engine.book import Field
+from backtest.models.jit import kernel
+from backtest.products.convertible.settlement import Settlement, call_payment
+from backtest.products.convertible.spreads import Spreads
+from backtest.products.convertible.terms import DAYS_A_YEAR
+from backtest.products.convertible.universe import Universe
+
+_STEEPEST = 50.0
+"""A continuously compounded yield is held under this, as with a day left it can overflow."""
+
+
+def measures(
+    universe: Universe, spreads: Spreads, settled: Settlement, kept: Flags, given: dict[str, Field]
+) -> dict[str, Field]:
+    """Fields of the view, on the `kept` bond-days. Straight bonds keep what they are `given`."""
+    events, parity = universe.events, universe.parity
+    price = np.where(settled.over, np.nan, settled.mark)
+    premium = np.divide(price, parity, out=np.full(len(price), np.nan), where=parity > 0) - 1
+    repaid = np.array([terms.repayment for terms in universe.terms])
+    to_maturity = _yields(
+        universe, np.where(universe.called, np.nan, price), events.maturity, repaid
+    )
+    to_call = _yields(
+        universe, np.where(universe.called, price, np.nan), events.call, call_payment(universe)
+    )
+    found: dict[str, Any] = {
+        "premium": premium,
+        "yield_to_maturity": np.where(universe.called, to_call, to_maturity),
+        "yield_to_put": _yields(universe, price, events.put, _put_payment(universe)),
+        "spread_is_implied": spreads.came_from("implied"),
+        "called": universe.called,
+        "model_marked": universe.model_marked,
+    }
+    found = {name: values[kept] for name, values in found.items()}
+    for name in found.keys() & given.keys():
+        found[name] = np.where(universe.straight[kept], given[name].values, found[name])
+    return {name: Field(values) for name, values in found.items()}
+
+
+def _put_payment(universe: Universe) -> Floats:
+    """For each bond, its put price with the interest that is due then. NaN without a put."""
+    payment = np.full(len(universe.names), np.nan)
+    for n in np.flatnonzero(universe.events.put < universe.events.maturity):
+        schedule, date = universe.terms[n].schedule, universe.events.put[n : n + 1]
+        due = schedule.amounts[schedule.ends == date].sum()
+        payment[n] = universe.bonds["put_price"].iloc[n] + schedule.accrued(date)[0] + due
+    return payment
+
+
+def _yields(universe: Universe, price: Floats, end: Dates, payment: Floats) -> Floats:
+    """Of the coupons before each bond's `end` and its `payment`: ACT/365, at their frequency."""
+    result = np.full(len(price), np.nan)
+    for n in np.flatnonzero(~np.isnat(end) & np.isfinite(payment)).tolist():
+        schedule, rows = universe.terms[n].schedule, universe.days.rows(n)
+        before = schedule.ends < end[n]
+        days = np.append(schedule.ends[before], end[n]).astype(np.int64)
+        amounts = np.append(schedule.amounts[before], payment[n])
+        rate = _solve(universe.dates[rows].astype(np.int64), price[rows], days, amounts)
+        result[rows] = schedule.frequency * np.expm1(rate / schedule.frequency)
+    return result
+
+
+@kernel()
+def _solve(today: Ints, price: Floats, days: Ints, amounts: Floats) -> Floats:
+    """Newton's method on the log of the value, which is convex and so never leads it astray."""
+    result = np.full(len(today), np.nan)
+    for row in range(len(today)):
+        if not price[row] > 0.0 or today[row] >= days[-1]:
+            continue
+        rate = 0.0
+        for _ in range(50):
+            value = duration = 0.0
+            for k in range(np.searchsorted(days, today[row], "right"), len(days)):
+                years = (days[k] - today[row]) / DAYS_A_YEAR
+                worth = amounts[k] * np.exp(-rate * years)
+                value, duration = value + worth, duration + worth * years
+            if not duration > 0.0:
+                break
+            step = np.log(value / price[row]) * value / duration
+            rate += step
+            if abs(step) < 1e-8:
+                break
+        result[row] = min(rate, _STEEPEST)
+    return result
