@@ -22,13 +22,20 @@ _SPAN = 2**23
 
 @dataclass(frozen=True, eq=False)
 class Days:
-    """Rows ordered by series and then by date. A series may have none."""
+    """Rows ordered by series and then by date. A series, such as a bond's dates, may have none.
+
+    `series` has each row's series, numbered from 0, `dates` its `datetime64[D]`, and `count` is the
+    number of series. The methods take arrays with an entry for each row, and look back within one
+    series only.
+
+    >>> week = np.arange("2024-01-01", "2024-01-06", dtype="datetime64[D]")
+    >>> Days.of([week[:2], week[:3]]).previous(np.array([1.0, 2.0, 10.0, 20.0, 30.0])).tolist()
+    [nan, 1.0, nan, 10.0, 20.0]
+    """
 
     series: Ints
-    """For each row, its series, numbered from 0."""
     dates: Dates
     count: int
-    """The number of series."""
 
     @classmethod
     def of(cls, calendars: Sequence[Dates]) -> "Days":

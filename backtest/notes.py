@@ -9,10 +9,11 @@ NoteKind = Literal["left out", "fallback", "warning", "info"]
 
 @dataclass(frozen=True)
 class Note:
-    """One finding.
+    """One finding, whose `kind` is "left out", "fallback", "warning" or "info".
 
     `code` is a stable name for programs and `message` a sentence for people. `counts` says how
-    many `unit`s it touched for each position or ticker. `strategy` is set if it concerns only one.
+    many `unit`s it touched for each position or ticker. `strategy` is set if it concerns only one,
+    and `table` is the market table that a data check found it in. `counted` has an example.
     """
 
     kind: NoteKind
@@ -22,7 +23,6 @@ class Note:
     unit: str = ""
     strategy: str | None = None
     table: str | None = None
-    """The market table that a data check found it in."""
 
     @property
     def total(self) -> int:
@@ -46,7 +46,13 @@ def counted(
     unit: str = "",
     strategy: str | None = None,
 ) -> list[Note]:
-    """A note of the names whose count is not zero, in a list that is empty if there are none."""
+    """A note of the names whose count is not zero, in a list that is empty if there are none.
+
+    `counts` has a number of `unit`s for each of `names`. The other arguments are those of `Note`.
+
+    >>> print(*counted("fallback", "no_beta", "A beta of 1 was used.", ["A", "B"], [3, 0], "days"))
+    A beta of 1 was used. (3 days: A)
+    """
     found = {str(name): int(count) for name, count in zip(names, counts, strict=True) if count}
     return [Note(kind, code, message, found, unit, strategy)] if found else []
 

@@ -49,14 +49,30 @@ def typed(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def normalise(settings: Any) -> None:
-    """Check and convert a frozen dataclass's fields in place. For use in `__post_init__`."""
+    """Check and convert a frozen dataclass's fields in place. For use in `__post_init__`.
+
+    Each value becomes its field's annotated type, or raises `InputError`. `require` has an example.
+    """
     given = {name: getattr(settings, name) for name in names(settings)}
     for name, value in typed(type(settings), given).items():
         object.__setattr__(settings, name, value)
 
 
 def require(settings: Any, name: str, low: float, high: float = math.inf) -> None:
-    """Refuse a numeric setting outside `low` to `high`, ends included."""
+    """Refuse a numeric setting outside `low` to `high`, ends included.
+
+    `name` is an attribute of `settings`. It raises `InputError`, and lets None pass.
+
+    >>> @dataclasses.dataclass(frozen=True)
+    ... class Window:
+    ...     days: int = 20
+    ...     def __post_init__(self):
+    ...         normalise(self)
+    ...         require(self, "days", 2, 250)
+    >>> Window(days="1")
+    Traceback (most recent call last):
+    backtest.errors.InputError: days is 1. Give a value from 2 to 250.
+    """
     value = getattr(settings, name)
     if isinstance(value, int) and value > _MOST_COUNTED:
         high = min(high, _MOST_COUNTED)

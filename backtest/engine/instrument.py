@@ -41,7 +41,13 @@ class Kind:
 @documented
 @dataclass(frozen=True)
 class Shared:
-    """Rows that several positions read, such as a stock's or an index's, and are stored once."""
+    """Rows that several positions read, such as a stock's or an index's, and are stored once.
+
+    >>> week = np.arange("2024-01-01", "2024-01-06", dtype="datetime64[D]")
+    >>> one_stock = Shared(Days.of([week]), series=np.array([0, 0]))
+    >>> one_stock.rows(Days.of([week[:2], week[3:]])).tolist()
+    [0, 1, 3, 4]
+    """
 
     days: Days
     series: Ints

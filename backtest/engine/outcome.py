@@ -22,9 +22,19 @@ MODEL_MARKED_HEDGE = "model-marked hedge"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a product's `summary_columns` and `tables` are given.
+    """One strategy's pass, as a product's `summary_columns` and `tables` are given it.
 
-    Arrays of days have a row for each of `book.rows`.
+    Arrays of days have a row for each of `book.rows`. `statistics` holds the summary's figures by
+    name, each with a value for each position.
+
+    >>> import backtest as bt
+    >>> class Shorts(bt.Convertibles):
+    ...     def summary_columns(self, outcome):
+    ...         short = outcome.held("stock")[:, 0] < 0
+    ...         return {"ever_short": outcome.book.timeline.total(short) > 0}
+    >>> market = bt.simulate_market(issuers=1, years=1)
+    >>> bt.run(market, "bs-delta", product=Shorts()).summary["ever_short"].tolist()
+    [False, True]
     """
 
     ledger: Ledger

@@ -10,6 +10,20 @@ class QuoteSpans:
     """Adds up daily amounts (a row for each position) until the position is quoted again.
 
     A stale mark against a moving stock says nothing about a hedge, so only whole spans count.
+
+    Make it in a strategy's `start`, and give `add` an array of positions by `width` on each date.
+
+    >>> import backtest as bt
+    >>> class Gains(bt.Strategy):
+    ...     def start(self, view):
+    ...         self.spans = QuoteSpans(view, width=1)
+    ...     def hedge(self, view):
+    ...         ended, sums, days = self.spans.add(view, view.gain("position")[:, None])
+    ...         if str(view.date) == "2021-06-01":
+    ...             print(ended, sums.shape, days)
+    ...         return {}
+    >>> _ = bt.run(bt.simulate_market(issuers=1, years=1), Gains)
+    [ True] (1, 1) [1.]
     """
 
     def __init__(self, view: View, width: int):

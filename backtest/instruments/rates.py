@@ -76,6 +76,16 @@ def rates_for(
     """A currency's zero curve on `dates`, from the market's `rates`.
 
     With `par_frequency`, those are the par yields of bonds with that many coupons a year.
+
+    `dates` are `datetime64[D]`, and a `currency` of None takes the only one. The result's `values`
+    are continuous decimals, dates by `tenors` (years). `cash` is the shortest, `at(years)` reads
+    between them, and `notes` counts the dates with no quote yet, on which the rate is zero.
+
+    >>> import pandas as pd
+    >>> curve = pd.DataFrame({"date": "2024-03-04", "tenor": [1, 5], "rate": [0.05, 0.04]})
+    >>> rates = rates_for(Market(rates=curve), None, np.array(["2024-03-05"], "datetime64[D]"))
+    >>> rates.at(np.array([3.0])).round(4).tolist()
+    [0.045]
     """
     curve = rate_curve(market, currency, dates)
     if not curve.tenors.size:

@@ -21,7 +21,18 @@ _QUARTER_DAYS = 91
 
 
 class Stocks:
-    """Arrays over `days`: each ticker's dates with a close, a split or a dividend."""
+    """Arrays over `days`: each ticker's dates with a close, a split or a dividend.
+
+    The series of `days` are `tickers`, from the market's `stocks`. `value` is the close of one
+    share, `split_factor` the shares today for each at the start of the data, and `dividends` the
+    cash paid so far on one of those. `quoted` and `tradable` flag the closes that are new and that
+    can be dealt on. `instrument()` gives one share for a `Book`.
+
+    >>> rows = {"date": ["2024-03-04", "2024-03-05"], "close": [50, 26], "split": [1, 2]}
+    >>> stocks = Stocks(Market(stocks=pd.DataFrame(rows).assign(ticker="ACME")), ["ACME"])
+    >>> (stocks.value * stocks.split_factor).tolist()
+    [50.0, 52.0]
+    """
 
     def __init__(self, market: Market, tickers: Sequence[str]):
         self.tickers = list(tickers)

@@ -46,6 +46,11 @@ def simulate_market(
     With `events`, every second issuer pays dividends, SIM01 splits, SIM03's bond has a soft call,
     a few quotes are missing, and with four issuers or more the last defaults and the one before it
     has no CDS.
+
+    Returns a `Market` that is labelled as simulated. One `seed` always gives the same one.
+
+    >>> simulate_market(issuers=1, years=1)["bonds"]["bond"].tolist()
+    ['SIM01-CB']
     """
     if not (1 <= issuers <= MAX_ISSUERS and 1 <= years <= MAX_YEARS):
         raise InputError(f"Give 1 to {MAX_ISSUERS:,} issuers and 1 to {MAX_YEARS} years.")

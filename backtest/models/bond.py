@@ -14,12 +14,17 @@ from backtest.models.cds.curves import HazardCurve, ZeroCurve, zero_curve
 
 @dataclass(frozen=True)
 class BondValue:
+    """Arrays with an entry for each bond, per 100 face. `price_bond` has an example.
+
+    dirty_price, clean_price, accrued: the price with and without interest, and that interest.
+    cr01: the change in price when the spread, hazard * (1 - recovery), rises by 1 bp at all tenors.
+    jump_to_default: the change in value if the issuer defaults now.
+    """
+
     dirty_price: Floats
     accrued: Floats
     cr01: Floats
-    """The change in price when the spread, hazard * (1 - recovery), rises by 1 bp at all tenors."""
     jump_to_default: Floats
-    """The change in value if the issuer defaults now."""
 
     @property
     def clean_price(self) -> Floats:
@@ -36,7 +41,9 @@ def price_bond(
 ) -> BondValue:
     """Coupons counted back from maturity, face at maturity, and `recovery` of face at default.
 
+    `years` is the time to maturity, and `coupon` a decimal a year, paid `frequency` times a year.
     `rate` and `hazard` are curves, or flat and continuous. A coupon that is due today is gone.
+    All but `frequency` broadcast. Returns a `BondValue` of that shape, per 100 face.
 
     >>> round(float(price_bond(5, 0.0, 0.03, 0.02, recovery=0).dirty_price), 4)
     77.8801

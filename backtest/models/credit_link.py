@@ -1,5 +1,6 @@
-"""How a credit spread follows its stock: log spread = c - p log stock (Xu 2022, chapter 5).
+"""How a credit spread follows its stock: log spread = c - p log stock.
 
+After chapter 5 of Xu (2022), "Delta Hedging Convertible Bonds with Credit Risk".
 Series are logarithms on one calendar of trading days, with NaN where there is no quote. The level
 model is fitted to them as they are, and the return model to their `changes`.
 """
@@ -18,7 +19,10 @@ APPROACHES = ("level, static", "level, rolling", "return, static", "return, roll
 
 @dataclass(frozen=True)
 class Link:
-    """log spread = intercept - (a + b * tenor) * log stock. All is NaN if it cannot be fitted."""
+    """log spread = intercept - (a + b * tenor) * log stock. All is NaN if it cannot be fitted.
+
+    `a_error` and `b_error` are standard errors, and tenors are years. `fit_link` has an example.
+    """
 
     a: float
     b: float
@@ -51,8 +55,13 @@ def fit_link(
 ) -> Link:
     """Least squares on `spreads`, dates by `tenors`. With one tenor, p is `a` and `b` is 0.
 
-    With `lags`, errors are Newey-West's, after summing each date's tenors (Driscoll-Kraay), since
-    those move together. A shared intercept makes `b` depend on the stock's price unit.
+    `stock` (by date) and `spreads` are logarithms, NaN where there is no quote, and `tenors` are
+    years. With `lags`, errors are Newey-West's, after summing each date's tenors (Driscoll-Kraay),
+    since those move together. A shared intercept makes `b` depend on the stock's price unit.
+
+    >>> stock = np.log(np.linspace(40, 60, 20))
+    >>> round(float(fit_link(stock, 10 - 1.5 * stock[:, None], np.array([5.0])).a), 6)
+    1.5
     """
     known = np.isfinite(spreads) & np.isfinite(stock)[:, None]
     known &= known.sum(axis=0) >= FEWEST_POINTS
@@ -99,6 +108,13 @@ def predict_spreads(
 
     A static fit uses the rows before `split`. A rolling one is fitted to each window of `horizon`
     rows and used for the next. Return models start from the spread `horizon` rows before.
+
+    The series are those of `fit_link`, and each result is dates by tenors, NaN before `split`.
+
+    >>> stock = np.log(np.linspace(40, 60, 40))
+    >>> found = predict_spreads(stock, 10 - 1.5 * stock[:, None], np.array([5.0]), 30, 5)
+    >>> round(float(found["return, static"][-1, 0] + 1.5 * stock[-1]), 6)
+    10.0
     """
     moves = changes(stock, horizon), changes(spreads, horizon)
     earlier = np.full(spreads.shape, np.nan)

@@ -17,7 +17,14 @@ FEWEST_DATES = 40
 def optimal_beta(
     correlation: ArrayLike, volatility: ArrayLike, index_volatility: ArrayLike, names: ArrayLike = 1
 ) -> Floats:
-    """The units of the index that leave the least variance in one unit of each of `names`."""
+    """The units of the index that leave the least variance in one unit of each of `names`.
+
+    `correlation` is that of each name with the index. `volatility` and `index_volatility` are of
+    one unit's change in value, in any one unit. All broadcast. A negative result is a sale.
+
+    >>> float(optimal_beta(correlation=0.5, volatility=2, index_volatility=1, names=10))
+    -10.0
+    """
     rho, count = numbers("correlation", correlation, -1, 1), numbers("names", names, 1)
     own = numbers("volatility", volatility, 0)
     return -count * rho * own / numbers("index_volatility", index_volatility, 1e-300)
@@ -26,10 +33,11 @@ def optimal_beta(
 def variance_left(
     correlation: ArrayLike, names: ArrayLike = 1, residual_correlation: ArrayLike = 0.0
 ) -> Floats:
-    """The share of the book's variance that the best index hedge leaves.
+    """The share of the book's variance that the best index hedge leaves, from 0 to 1.
 
-    The appendix has (1 - rho**2) / (n rho**2 + 1 - rho**2), for residuals that are independent.
-    Any `residual_correlation` between them sets a floor that no number of names removes.
+    For n `names`, each with `correlation` rho to the index and independent residuals, it is
+    (1 - rho**2) / (n rho**2 + 1 - rho**2). Any `residual_correlation` between them sets a floor
+    that no number of names removes. The arguments broadcast.
 
     >>> round(float(variance_left(0.5, 9)), 2)
     0.25

@@ -9,6 +9,11 @@ def at_tenor(tenors: Floats, curves: Floats, years: Floats | float) -> Floats:
     """Each curve (last axis, on rising `tenors`) at `years`: linear inside, flat outside.
 
     Missing points are passed over. A curve with none gives NaN.
+
+    `tenors` are years, and `years` broadcasts against the other axes of `curves`.
+
+    >>> at_tenor(np.array([1.0, 3.0, 5.0]), np.array([[40.0, np.nan, 80.0]]), 2.0).tolist()
+    [50.0]
     """
     shape = np.broadcast_shapes(curves.shape[:-1], np.shape(years))
     result, last_value, last_tenor = (np.full(shape, np.nan) for _ in range(3))

@@ -16,7 +16,16 @@ from backtest.models.arguments import common_shape, numbers
 
 @dataclass(frozen=True)
 class Firm:
-    """A firm's balance sheet at market value."""
+    """A firm's balance sheet at market value, as arrays with an entry for each firm.
+
+    assets, equity, debt_value: amounts in the currency of the arguments.
+    asset_volatility, equity_volatility: decimals a year.
+    spread_bp: the debt's yield over `rate`.
+    default_probability: the risk-neutral chance that the assets end below the debt.
+    distance_to_default: d2, in standard deviations.
+
+    `value_firm` has an example.
+    """
 
     assets: Floats
     asset_volatility: Floats
@@ -24,9 +33,7 @@ class Firm:
     equity_volatility: Floats
     debt_value: Floats
     spread_bp: Floats
-    """The debt's yield over `rate`."""
     default_probability: Floats
-    """Risk-neutral, that assets end below the debt."""
     distance_to_default: Floats
 
 
@@ -38,6 +45,10 @@ def value_firm(
     years: ArrayLike,
 ) -> Firm:
     """Split the value of the assets between equity and debt.
+
+    `assets` is their market value and `debt` the face due in `years`, in any one currency.
+    `asset_volatility` and the continuous `rate` are decimals a year. All broadcast, and the result
+    is a `Firm` of that shape.
 
     >>> round(float(value_firm(100, 0.4, 60, 0.02, 5).equity), 2)
     54.88
@@ -75,6 +86,13 @@ def implied_firm(
     """The firm whose equity has this market value and volatility. NaN where none was found.
 
     It solves E = A N(d1) - K N(d2) and vol_E E = vol_A A N(d1), with K the discounted debt.
+
+    `equity_value` is that of all the shares, and `equity_volatility` a decimal a year. The other
+    arguments, and the `Firm` that it returns, are those of `value_firm`.
+
+    >>> firm = value_firm(100, 0.4, 60, 0.02, 5)
+    >>> round(float(implied_firm(firm.equity, firm.equity_volatility, 60, 0.02, 5).assets), 4)
+    100.0
     """
     equity, volatility, owed, time = _checked(
         rate, equity_value=equity_value, equity_volatility=equity_volatility, debt=debt, years=years

@@ -22,7 +22,10 @@ _Z = float(ndtri(0.975))
 
 @dataclass(frozen=True)
 class Jumps:
-    """Merton's (1976) jumps: `intensity` a year, each a normal move in the log of the assets."""
+    """Merton's (1976) jumps: `intensity` a year, each a normal move in the log of the assets.
+
+    `mean` and `volatility` are those of one move. `simulate_firm` has an example.
+    """
 
     intensity: float = 0.0
     mean: float = 0.0
@@ -44,7 +47,10 @@ NO_JUMPS = Jumps()
 
 @dataclass(frozen=True)
 class Claims:
-    """Present values, the debt's yield over `rate`, and the chance that assets end below debt."""
+    """Present values, the debt's yield over `rate`, and the chance that assets end below debt.
+
+    Each is an array with an entry for each firm. `jump_diffusion_firm` has an example.
+    """
 
     equity: Floats
     debt_value: Floats
@@ -54,7 +60,10 @@ class Claims:
 
 @dataclass(frozen=True)
 class Simulation:
-    """Estimates, and the ends of their 95% confidence intervals."""
+    """Estimates, and the ends of their 95% confidence intervals, each as `Claims`.
+
+    `simulate_firm` has an example.
+    """
 
     estimate: Claims
     low: Claims
@@ -72,7 +81,14 @@ def asset_paths(
     steps: int = 1,
     seed: int = 0,
 ) -> Floats:
-    """Paths by `steps + 1` asset values, starting today. Each step is exact, however long."""
+    """Paths by `steps + 1` asset values, starting today. Each step is exact, however long.
+
+    The `steps` divide `years` evenly. `asset_volatility` and the continuous `rate` are decimals a
+    year, and the values are in the currency of `assets`. One `seed` always gives the same paths.
+
+    >>> asset_paths(100, 0.4, 0.02, 5, paths=10, steps=60).shape
+    (10, 61)
+    """
     for name, value in (
         ("assets", assets),
         ("asset_volatility", asset_volatility),
@@ -105,7 +121,16 @@ def simulate_firm(
     paths: int = 100_000,
     seed: int = 0,
 ) -> Simulation:
-    """Monte Carlo values. Firms in an array share their random numbers."""
+    """Monte Carlo values. Firms in an array share their random numbers.
+
+    The first five arguments are those of `merton.value_firm`. Returns a `Simulation` of their
+    shape, from so many `paths` drawn with `seed`.
+
+    >>> firm = 100, 0.4, 60, 0.02, 5, Jumps(intensity=1, volatility=0.1)
+    >>> found = simulate_firm(*firm, paths=10_000)
+    >>> bool(found.low.spread_bp < jump_diffusion_firm(*firm).spread_bp < found.high.spread_bp)
+    True
+    """
     shape = value_firm(assets, asset_volatility, debt, rate, years).assets.shape
     given = np.array(np.broadcast_arrays(assets, asset_volatility, debt, rate, years), float)
     firms = given.reshape(5, -1).T
@@ -134,7 +159,13 @@ def jump_diffusion_firm(
     years: ArrayLike,
     jumps: Jumps,
 ) -> Claims:
-    """The closed form: Merton's firm for each number of jumps, weighted by its probability."""
+    """The closed form: Merton's firm for each number of jumps, weighted by its probability.
+
+    The first five arguments are those of `merton.value_firm`. Returns `Claims` of their shape.
+
+    >>> round(float(jump_diffusion_firm(100, 0.4, 60, 0.02, 5, Jumps(1, 0, 0.1)).equity), 2)
+    55.46
+    """
     diffusion = value_firm(assets, asset_volatility, debt, rate, years)
     time = np.asarray(years, float)
     expected = jumps.intensity * time

@@ -59,7 +59,14 @@ def trailing_mean(
 
 
 class Lagged:
-    """What each position's values were `days` of its own dates ago."""
+    """What each position's values were `days` of its own dates ago.
+
+    `shape` is that of one date's values, positions first. `blank` stands in until there are enough.
+
+    >>> lagged, dated = Lagged(2, (1,)), np.array([True])
+    >>> [lagged.swap(np.array([close]), dated).item() for close in (10.0, 11.0, 12.0)]
+    [nan, nan, 10.0]
+    """
 
     def __init__(self, days: int, shape: tuple[int, ...], blank: float = np.nan):
         self._ring, self._blank = np.full((days, *shape), blank), blank
@@ -79,6 +86,14 @@ class LineFit:
     """Many straight-line fits of y on x at once, updated one date at a time.
 
     `window` keeps only that many dates; None keeps all. The first axis of `shape` is positions.
+
+    Each date's x and y, and the slopes, have that shape.
+
+    >>> fit = LineFit((2,))
+    >>> for x in (1.0, 2.0, 3.0):
+    ...     fit.update(np.full(2, x), np.array([2 * x, 1 - x]))
+    >>> fit.slope(least=3).tolist()
+    [2.0, -1.0]
     """
 
     def __init__(self, shape: tuple[int, ...], window: int | None = None):

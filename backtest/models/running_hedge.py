@@ -24,10 +24,22 @@ _RESIDUAL, _UNCORRECTED, _REFERENCE, _WEIGHT = range(4)
 
 
 class HedgeRegression:
-    """`half_life` is of a bond's own fit, in quotes, and `peer_half_life` of the pooled, in dates.
+    """A running ridge regression across bonds: y = x . pooled + x[:own] . own[bond] + noise.
 
-    `shrinkage` is 1 / the prior variance of an own coefficient. `long_weight` is the share of the
-    loss on week-long returns, which see the moves that a slow quote shows a day late.
+    shape: the numbers of bonds and of columns of x. x and y are returns, as decimals.
+    own: how many of the first columns also have a coefficient for each bond.
+    half_life, peer_half_life: of a bond's own fit, in quotes, and of the pooled, in dates.
+    shrinkage: 1 / the prior variance of an own coefficient.
+    long_weight: the share of the loss on week-long returns, which see the moves that a slow quote
+        shows a day late.
+
+    The estimates start at zero, and are in `pooled` (by column) and `own` (bonds by columns).
+
+    >>> fit = HedgeRegression((1, 1), 1, 60, 250, shrinkage=10, long_weight=0)
+    >>> for x in [0.02, -0.02] * 20:
+    ...     fit.update(np.array([0]), np.array([[x, 0.5 * x]]), np.ones(1), reference=0)
+    >>> round(float(fit.pooled[0] + fit.own[0, 0]), 1)
+    0.5
     """
 
     def __init__(

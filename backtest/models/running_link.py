@@ -16,6 +16,14 @@ def p_by_tenor(fit: LineFit, tenors: Floats, form: TenorForm, least: int) -> Flo
     "each" fits every tenor alone. "joint" fits p = a + b * tenor with an intercept for each tenor.
     "shared-intercept" is that with one intercept for all, which depends on the stock's price unit.
     A name with a single usable tenor gets that tenor's own fit.
+
+    `fit` is names by `tenors` (years), as is the result. A fit needs `least` dates to be usable.
+
+    >>> fit = LineFit((1, 2))
+    >>> for log_stock in (3.0, 3.1, 3.2):
+    ...     fit.update(np.full((1, 2), log_stock), -log_stock * np.array([[2.0, 1.5]]))
+    >>> p_by_tenor(fit, np.array([1.0, 5.0]), "joint", least=3).round(6).tolist()
+    [[2.0, 1.5]]
     """
     own = -fit.slope(least)
     if form == "each":

@@ -1,4 +1,7 @@
-"""The CDS liquidity screen of Xu (2022), section 6.1.1."""
+"""The CDS liquidity screen.
+
+After section 6.1.1 of Xu (2022), "Delta Hedging Convertible Bonds with Credit Risk".
+"""
 
 from collections.abc import Sequence
 

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. A `lead` is set large: the answer that a report opens with."""
+    """A paragraph. A `lead` is set large: the answer that a report opens with.
+
+    `Section` has an example.
+    """
 
     text: str
     lead: bool = False
@@ -29,7 +32,10 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells already formatted. The first `text_columns` are set left, the rest as numbers."""
+    """Cells already formatted. The first `text_columns` are set left, the rest as numbers.
+
+    `rows` are lists of text, each as long as `header`. `Section` has an example.
+    """
 
     title: str
     header: Sequence[str]
@@ -50,7 +56,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    """`draw` fills an empty figure, under the report's style. `name` is unique in the report."""
+    """`draw` fills an empty figure, under the report's style. `name` is unique in the report.
+
+    `draw` is given a matplotlib `Figure`. `Section` has an example.
+    """
 
     name: str
     title: str
@@ -76,6 +85,14 @@ Block = Text | Bullets | Table | Chart | Sketch
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of a report: its `blocks` are `Text`, `Table` and `Chart`, in order.
+
+    >>> table = Table("Premium", ["Month", "Received"], [["May", "1,200"]])
+    >>> chart = Chart("premium", "Premium", lambda figure: figure.subplots().bar(["May"], [1200]))
+    >>> len(Section("Calls", [Text("Calls are sold monthly."), table, chart]).blocks)
+    3
+    """
+
     title: str
     blocks: Sequence[Block]
     new_page: bool = False

@@ -22,6 +22,13 @@ def additive_hedge(
     """The f_i that minimise E[(payoff - sum of f_i(S_i,T))**2], each known at `points` prices.
 
     They are fixed only up to constants that cancel: each is given an equal share of the mean.
+
+    Returns an `AdditiveHedge` in the currency of the spots, from so many `paths` drawn with `seed`.
+
+    >>> assets, call = Assets([60, 40], 0.3, 0.4), BasketCall(100, 1, barrier=80, steps=10)
+    >>> hedge = additive_hedge(assets, call, paths=1000)
+    >>> hedge.payoffs([80, 40]).round().tolist()  # What each f_i pays if the first asset rises.
+    [17.0, 2.0]
     """
     check_count("points", points, 11, 201)
     scores = score_grid(assets, call.years, points)

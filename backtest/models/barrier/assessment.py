@@ -14,25 +14,38 @@ from backtest.models.barrier.terms import Claim
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The error is the claim's payoff less the hedge's, at expiry."""
+    """The error is the claim's payoff less the hedge's, at expiry. `assess` has an example.
+
+    mean_payoff, mean_error, mean_square_error: in the currency of the spots, not discounted.
+    r_squared: the squared correlation of the two payoffs. NaN if either never varies.
+    worthless_probability: the chance that the claim pays nothing.
+    when_paying: for each asset, E[f_i on the paths where the claim pays] (5.1).
+    when_worthless: the same on the other paths (5.2).
+    """
 
     mean_payoff: float
     mean_error: float
     mean_square_error: float
     r_squared: float
-    """The squared correlation of the two payoffs. NaN if either never varies."""
     worthless_probability: float
-    """The chance that the claim pays nothing."""
     when_paying: Floats
-    """For each asset, E[f_i on the paths where the claim pays] (5.1)."""
     when_worthless: Floats
-    """The same on the other paths (5.2)."""
 
 
 def assess(
     claim: Claim, *hedges: AdditiveHedge, paths: int = 30_000, seed: int = 0
 ) -> list[Assessment]:
-    """One assessment for each hedge, all on the same fresh paths of the first one's assets."""
+    """One assessment for each hedge, all on the same fresh paths of the first one's assets.
+
+    `claim` is what they hedge, as in `spline_hedge`. The `paths` are independent of those of any
+    fit, even with the same `seed`.
+
+    >>> from backtest.models.barrier import Assets, BasketCall, additive_hedge
+    >>> call = BasketCall(strike=100, years=1)
+    >>> hedge = additive_hedge(Assets([60, 40], 0.3, 0.4), call, paths=1000)
+    >>> round(assess(call, hedge, paths=1000)[0].r_squared, 2)
+    0.96
+    """
     if len({(hedge.years, hedge.assets.count) for hedge in hedges}) != 1 or (
         hedges[0].years != claim.years
     ):

@@ -58,7 +58,11 @@ class Piecewise:
 
 @dataclass(frozen=True, eq=False)
 class AdditiveHedge:
-    """A payoff f_i on each asset alone, paid after `years`. Prices' last axis runs over assets."""
+    """A payoff f_i on each asset alone, paid after `years`. Prices' last axis runs over assets.
+
+    `functions` holds the f_i. Amounts are in the currency of the spots, and are not discounted.
+    `additive_hedge` has an example.
+    """
 
     assets: Assets
     years: float

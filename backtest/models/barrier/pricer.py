@@ -29,7 +29,16 @@ _EXCESS, _FADE = 0.5**0.5 - _CONTINUITY, 2.7
 
 
 class BasketPricer:
-    """Prices `call` through its life, at the volatilities and correlations of `assets`."""
+    """Prices `call` through its life, at the volatilities and correlations of `assets`.
+
+    `paths` is the number of Sobol paths, a power of two, and `seed` scrambles them. `price` gives
+    the value in the currency of the spots, and an array with a delta for each asset.
+
+    >>> pricer = BasketPricer(Assets([60, 40], 0.3, 0.4), BasketCall(100, 1, barrier=80))
+    >>> value, deltas = pricer.price(spots=[63, 42], years=0.5)
+    >>> round(value), deltas.round(1).tolist()
+    (10, [0.6, 0.6])
+    """
 
     def __init__(self, assets: Assets, call: BasketCall, *, paths: int = 2048, seed: int = 0):
         check_sobol("paths", paths)

@@ -19,20 +19,24 @@ MAX_STRIKES = 200
 
 @dataclass(frozen=True, eq=False)
 class Replication:
-    """What to buy. Arrays are by asset, or assets by strikes; costs are paid today."""
+    """What to buy. Arrays are by asset, or assets by strikes; costs are paid today.
+
+    cash: the amount due at expiry.
+    stock: units of the asset, costed without the dividends that they earn on the way.
+    strikes, options: prices, and the units of puts at those below the spot and calls at the others.
+    hedge: what all this pays. `assess` it beside the original for the error that the grid adds.
+
+    `replicate` has an example.
+    """
 
     cash: Floats
-    """Due at expiry."""
     stock: Floats
-    """Units of the asset, costed without the dividends that they earn on the way."""
     strikes: Floats
     options: Floats
-    """Puts at strikes below the spot, calls at the others."""
     cash_cost: Floats
     stock_cost: Floats
     option_costs: Floats
     hedge: AdditiveHedge
-    """What all this pays. `assess` it beside the original for the error that the grid adds."""
 
     @property
     def cost(self) -> float:
@@ -58,6 +62,14 @@ def replicate(hedge: AdditiveHedge, strikes: ArrayLike, rate: float = 0.0) -> Re
     """Buy each f_i on `strikes`, which are fractions of its asset's spot, at Black-Scholes prices.
 
     The cash keeps each f_i's mean, so the grid adds error but no bias.
+
+    `rate` is continuous, a decimal a year, and only discounts. Returns a `Replication`.
+
+    >>> from backtest.models.barrier import Assets, BasketCall, additive_hedge
+    >>> hedge = additive_hedge(Assets([60, 40], 0.3, 0.4), BasketCall(100, 1), paths=1000)
+    >>> bought = replicate(hedge, strikes=[0.8, 1.0, 1.2])
+    >>> bought.options.shape, round(bought.cost / hedge.mean, 6)
+    ((2, 3), 1.0)
     """
     grid, assets = strike_grid(strikes), hedge.assets
     signs = option_signs(grid)

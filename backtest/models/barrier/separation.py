@@ -15,7 +15,10 @@ from backtest.models.barrier.terms import Assets, BasketCall
 
 @dataclass(frozen=True, eq=False)
 class Separation:
-    """Equity as a sum of claims on one asset each. Probabilities are risk-neutral."""
+    """Equity as a sum of claims on one asset each. Probabilities are risk-neutral.
+
+    `hedge` holds the claims and `fit` their `Assessment`. `separate_equity` has an example.
+    """
 
     hedge: AdditiveHedge
     rate: float
@@ -64,6 +67,13 @@ def separate_equity(
     With no `threshold` the firm can default only then (Merton). With one, it also defaults when its
     assets are at or below it on one of `steps` dates (Black and Cox). `shares` are the assets'
     parts of today's equity, equal by default. The assets' drifts should be `rate` less payouts.
+
+    `debt` and `threshold` are in the currency of the spots, and `rate` is a continuous decimal a
+    year. Returns a `Separation`, from so many `paths` drawn with `seed`.
+
+    >>> firm = separate_equity(Assets([60, 40], 0.3, 0.4), 50, 1, shares=[0.6, 0.4], paths=1000)
+    >>> firm.values().round().tolist()
+    [30.0, 20.0]
     """
     if not -1 <= rate <= 1:
         raise InputError(f"rate is {rate:g}. Give a decimal a year: 0.03 is 3%.")

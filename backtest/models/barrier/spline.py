@@ -24,6 +24,13 @@ def spline_hedge(
     """Regress the payoff on a natural cubic spline in each final price, with `knots` knots each.
 
     `claim` is a `BasketCall`, or any object with `years`, `steps` and `payoff(prices)`.
+
+    Returns an `AdditiveHedge` in the currency of the spots, from so many `paths` drawn with `seed`.
+
+    >>> from backtest.models.barrier import BasketCall
+    >>> hedge = spline_hedge(Assets([60, 40], 0.3, 0.4), BasketCall(0, 1), paths=1000)
+    >>> round(float(hedge.payoffs([80, 40]).sum()), 2)  # With a strike of 0 the fit is exact.
+    120.0
     """
     check_schedule(claim.years, claim.steps)
     check_count("knots", knots, 3, 50)

@@ -19,6 +19,12 @@ class Assets:
 
     For prices, a drift is the interest rate less the dividend yield. `correlation` is anything that
     `correlation_matrix` reads.
+
+    `spots` has today's value of each asset, in any one currency. `volatilities` and `drifts` are
+    one number for all, or one for each.
+
+    >>> Assets([60, 40], [0.3, 0.2], correlation=0.4, drifts=0.05).forwards(1).round(2).tolist()
+    [63.08, 42.05]
     """
 
     def __init__(
@@ -71,6 +77,12 @@ class BasketCall:
 
     The barrier is watched on `steps` evenly spaced dates, the last of them expiry. A barrier of 0
     gives a European call.
+
+    `strike` and `barrier` are levels of the sum, and `years` is the time to expiry.
+
+    >>> prices = np.array([[[90.0, 75.0]], [[110.0, 110.0]]])  # Steps by assets by paths.
+    >>> BasketCall(strike=100, years=1, barrier=80, steps=2).payoff(prices).tolist()
+    [10.0, 0.0]
     """
 
     def __init__(self, strike: float, years: float, barrier: float = 0.0, steps: int = 150):
@@ -120,6 +132,11 @@ def correlation_matrix(values: ArrayLike, count: int) -> Floats:
     """A checked matrix from a matrix, one number for all pairs, or the pairs below the diagonal.
 
     Pairs go row by row: (2,1), (3,1), (3,2), (4,1)... A singular matrix is allowed.
+
+    The result is `count` by `count`, for that many assets.
+
+    >>> correlation_matrix([0.1, 0.2, 0.3], 3).tolist()
+    [[1.0, 0.1, 0.2], [0.1, 1.0, 0.3], [0.2, 0.3, 1.0]]
     """
     matrix = np.array(values, float, ndmin=1)
     below = np.tril_indices(count, -1)

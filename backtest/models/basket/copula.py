@@ -19,13 +19,16 @@ MAX_FACTORS = 3
 class Copula:
     """Name i defaults early when `a_i . Z + sqrt(1 - |a_i|**2) Z_i` is low, for standard normal Z.
 
-    The exposures `a` are linear in a few parameters, the loadings, which are what is hedged.
+    The exposures `a` are linear in a few parameters, the loadings, which are what is hedged. Make
+    one with `one_factor`, `sectors` or `factors`. `basis` is parameters by names by independent
+    factors, and each `sector` has its own, independent copy of the factors.
+
+    >>> Copula.sectors(["banks", "banks", "autos"]).correlation(0.5)[0].tolist()
+    [1.0, 0.25, 0.0]
     """
 
     basis: Floats
-    """Parameters by names by independent factors."""
     sector: Ints
-    """Each sector has its own, independent copy of the factors."""
 
     @classmethod
     def one_factor(cls, groups: int | Sequence[Hashable]) -> "Copula":

@@ -1,4 +1,8 @@
-"""The correlation hedges of Zhu et al. (2020), Propositions 4 and 5, and their measure of error."""
+"""Correlation hedges, and a measure of their error.
+
+After Propositions 4 and 5 of Zhu, Gu, Yu, Ching and Siu (2020), "How correlation risk in basket
+credit derivatives might be priced and managed?".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -21,10 +21,14 @@ _BLOCK_CELLS = 500_000
 
 @dataclass(frozen=True, eq=False)
 class SimulatedLegs(Legs):
+    """`Legs` of one case, with their standard errors. `simulate` has an example.
+
+    `covariance` is of the estimates of (protection, annuity): columns by 2 by 2. `paths` counts
+    those on which every survivor did survive until now.
+    """
+
     covariance: Floats
-    """Of the estimates of (protection, annuity): columns by 2 by 2."""
     paths: int
-    """Those on which every survivor did survive until now."""
 
     def value_error(self, premium: ArrayLike) -> Floats:
         """The standard error of `value(premium)`."""
@@ -50,6 +54,14 @@ def simulate(
 
     Survivors are drawn given the defaulted names' exact default times. Paths on which one of them
     would already have defaulted are thrown away.
+
+    `correlation` is the names' pairwise matrix. Returns `SimulatedLegs` for a notional of 1, from
+    so many `paths` drawn with `seed`.
+
+    >>> state = State.flat([0.02] * 3, recovery=0.4, rate=0.03, loadings=0)
+    >>> legs = simulate(Contract.regular(5), np.eye(3), state, paths=10_000)
+    >>> bool(abs(legs.fair_premium[0, 0] - 3 * 0.02 * 0.6) < 3 * legs.premium_error[0, 0])
+    True
     """
     names = state.recovery.shape[1]
     _check(state, dof, paths, seed)

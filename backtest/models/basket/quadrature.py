@@ -31,6 +31,13 @@ def price(
 
     `refine` divides the steps in time and over the factors. `spacing` fixes the factor grid, so
     that bumped prices share that of `node_spacing` at the base.
+
+    Returns `Legs`: cases by ranks and then names, for a notional of 1.
+
+    >>> state = State.flat([0.02] * 3, recovery=0.4, rate=0.03, loadings=0.5)
+    >>> legs = price(Contract.regular(5), Copula.one_factor(3), state)
+    >>> (1e4 * legs.fair_premium).round().tolist()  # First-to-default, then each name, in bp.
+    [[327.0, 120.0, 120.0, 120.0]]
     """
     names = state.recovery.shape[1]
     if len(copula.sector) != names:

@@ -17,18 +17,30 @@ _BUMP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class LoadingRisks:
+    """Values of 1 of protection, and their derivatives. `loading_risks` has an example.
+
+    `value` is cases by the contract's columns. `delta`, dV / d loading, has a further axis of
+    parameters, and `gamma` has two.
+    """
+
     value: Floats
-    """Cases by the contract's columns."""
     delta: Floats
-    """dV / d loading: cases by columns by parameters."""
     gamma: Floats
-    """Cases by columns by parameters by parameters."""
 
 
 def loading_risks(
     contract: Contract, copula: Copula, state: State, premium: ArrayLike, *, cross: bool = True
 ) -> LoadingRisks:
-    """Values with their first and second derivatives. Without `cross`, mixed ones are NaN."""
+    """Values with their first and second derivatives. Without `cross`, mixed ones are NaN.
+
+    `premium` is a decimal a year, one for all columns or one for each. The other arguments are
+    those of `price`. Returns `LoadingRisks`, for 1 of protection bought.
+
+    >>> state = State.flat([0.02] * 3, recovery=0.4, rate=0.03, loadings=0.5)
+    >>> risks = loading_risks(Contract.regular(5, ranks=2), Copula.one_factor(3), state, 0.01)
+    >>> risks.delta[0, :2, 0].round(3).tolist()  # The first-to-default loses, and the second gains.
+    [-0.057, 0.043]
+    """
     spacing = node_spacing(contract, copula, state)
     bump = _BUMP * (1 - copula.explained(state.loadings))[:, None]
     count = state.loadings.shape[1]
@@ -60,6 +72,12 @@ def spread_deltas(
 
     `widened` is the hazards bootstrapped from quotes 1 bp wider. By default each hazard rises by
     1 bp / (1 - recovery).
+
+    The other arguments are those of `loading_risks`, and gains are on 1 of protection bought.
+
+    >>> state = State.flat([0.02] * 2, recovery=0.4, rate=0.03, loadings=0.5)
+    >>> (1e4 * spread_deltas(Contract.regular(5), Copula.one_factor(2), state, 0.02))[0, 0].round(1)
+    array([3.9, 3.9])
     """
     if widened is None:
         widened = state.hazards + 1e-4 / np.maximum(1 - state.recovery, 1e-4)[:, :, None]
@@ -78,6 +96,12 @@ def jump_to_default(contract: Contract, copula: Copula, state: State, premium: A
 
     It is the protection paid, less accrued premium, plus the change in value. Where the curves date
     from before `now`, that change includes what the default says about the factors.
+
+    The arguments are those of `loading_risks`, and gains are on 1 of protection bought.
+
+    >>> state = State.flat([0.02] * 2, recovery=0.4, rate=0.03, loadings=0.5)
+    >>> jump_to_default(Contract.regular(5), Copula.one_factor(2), state, 0.02)[0, 0].round(2)
+    array([0.59, 0.59])
     """
     names = state.recovery.shape[1]
     members, alive = contract.in_basket(names), state.alive

@@ -20,15 +20,20 @@ class Contract:
     """The 1st- to `ranks`th-to-default swaps on a pool, and a swap on each name, on one schedule.
 
     Results have a column for each rank and then one for each name, for 1 of protection bought.
+
+    payments: when premiums fall due, in years from the start. The last is the maturity.
+    accrued: whether the premium earned since the last payment is paid at default.
+    members: flags the names in the basket; all by default. Others inform the factors and can be
+        hedges.
+
+    >>> Contract.regular(years=1, ranks=2).payments.tolist()
+    [0.25, 0.5, 0.75, 1.0]
     """
 
     payments: Floats
-    """When premiums fall due, from the contract's start. The last is the maturity."""
     ranks: int = 1
     accrued: bool = True
-    """The premium earned since the last payment is paid at default."""
     members: Flags | None = None
-    """The names in the basket; all by default. Others inform the factors and can be hedges."""
 
     def __post_init__(self) -> None:
         if not len(self.payments) or not (np.diff(self.payments, prepend=0.0) > 0).all():
@@ -65,23 +70,29 @@ class State:
 
     The curves start at `origin`. Survival from then to `now`, and defaults between the two, are
     evidence about the factors. A default up to `origin` only steps the basket down: curves
-    bootstrapped since then already hold what it meant.
+    bootstrapped since then already hold what it meant. Times are years from the contract's start,
+    and hazards, rates and recoveries are decimals.
+
+    knots: cases by pieces. The years from `origin` at which each piece ends; the last runs on.
+    hazards: cases by names by pieces.
+    recovery, default_time: cases by names. Only times up to `now` are read; inf for none.
+    rate_tenors, rates: cases by tenors, from `origin`. Zero rates are linear between them and flat
+        outside.
+    loadings: cases by the copula's parameters.
+
+    >>> State.flat([0.01, 0.02], 0.4, 0.03, 0.5, now=[0, 2], default_time=[1, 9]).alive.tolist()
+    [[True, True], [False, True]]
     """
 
     now: Floats
     origin: Floats
     knots: Floats
-    """Cases by pieces: years from `origin` at which each piece ends. The last runs on."""
     hazards: Floats
-    """Cases by names by pieces."""
     recovery: Floats
     default_time: Floats
-    """Cases by names. Only those up to `now` are read; inf for none."""
     rate_tenors: Floats
-    """Cases by tenors, from `origin`. Zero rates are linear between them and flat outside."""
     rates: Floats
     loadings: Floats
-    """Cases by the copula's parameters."""
 
     @classmethod
     def flat(
@@ -161,11 +172,14 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """Cases by the contract's columns. A swap that has ended is worth zero."""
+    """Cases by the contract's columns. A swap that has ended is worth zero.
+
+    `protection` is the value of the payment at default, on a notional of 1. `annuity` is that of a
+    premium of 1 a year, with what has accrued since the last payment. `price` has an example.
+    """
 
     protection: Floats
     annuity: Floats
-    """The value of a premium of 1 a year, with what has accrued since the last payment."""
 
     def value(self, premium: ArrayLike) -> Floats:
         """To the buyer of protection who pays `premium` a year (a decimal, for each column)."""

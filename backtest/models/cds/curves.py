@@ -34,7 +34,14 @@ def _integral(knots: Floats, levels: Floats, years: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, init=False, eq=False)
 class ZeroCurve:
-    """Zero rates, compounded continuously. Forward rates are flat between knots and beyond them."""
+    """Zero rates, compounded continuously. Forward rates are flat between knots and beyond them.
+
+    `years` rise from above zero (ACT/365F), and `rates` are decimals. Both have the knots on their
+    last axis; any axes before it hold one curve for each trade.
+
+    >>> ZeroCurve([1, 5], [0.05, 0.04]).discount([1, 5]).round(4).tolist()
+    [0.9512, 0.8187]
+    """
 
     years: Floats
     rates: Floats
@@ -77,7 +84,14 @@ class ZeroCurve:
 
 @dataclass(frozen=True, init=False, eq=False)
 class HazardCurve:
-    """Default intensity a year: `hazards[i]` up to `years[i]`, and the last one for ever."""
+    """Default intensity a year: `hazards[i]` up to `years[i]`, and the last one for ever.
+
+    `years` rise from above zero (ACT/365F), and `hazards` are decimals. Both have the knots on
+    their last axis; any axes before it hold one curve for each trade.
+
+    >>> HazardCurve([1, 5], [0.01, 0.02]).survival([1, 2]).round(4).tolist()
+    [0.99, 0.9704]
+    """
 
     years: Floats
     hazards: Floats

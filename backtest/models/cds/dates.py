@@ -63,6 +63,7 @@ def last_roll(dates: Dates, *, quarterly: bool = False) -> Dates:
 def standard_maturity(trade_date: Any, years: ArrayLike, *, quarterly: bool = False) -> Dates:
     """The maturity of the on-the-run contract of a tenor, which is rounded to whole quarters.
 
+    `trade_date` (dates or ISO text) and `years` broadcast, and the result is `datetime64[D]`.
     Contracts roll on 20 March and 20 September. `quarterly` gives the rule that held for single
     names until December 2015.
 

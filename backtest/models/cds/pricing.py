@@ -26,17 +26,22 @@ _FLAT_AND_OPEN = np.ones(1), np.full(1, np.nan)
 
 @dataclass(frozen=True)
 class CdsValue:
-    """For the buyer of protection on a notional of 1, on the day of cash settlement."""
+    """For the buyer of protection on a notional of 1, on the day of cash settlement.
+
+    upfront: the clean value, positive when the buyer pays.
+    accrued: the coupon from the last coupon date through the trade date. The seller gives it back.
+    annuity: the clean value of a running coupon of 1 a year.
+    par_spread_bp: the running spread at which the upfront is zero.
+    hazard: the flat hazard rate a year that fits the quote; on a curve, its last.
+
+    Each is an array with an entry for each contract. `price_cds` has an example.
+    """
 
     upfront: Floats
-    """The clean value: positive when the buyer pays."""
     accrued: Floats
-    """The coupon from the last coupon date through the trade date, which the seller gives back."""
     annuity: Floats
-    """The clean value of a running coupon of 1 a year."""
     par_spread_bp: Floats
     hazard: Floats
-    """The flat hazard rate that fits the quote; on a curve, its last."""
 
     @property
     def cash_settlement(self) -> Floats:
@@ -52,7 +57,18 @@ def price_cds(
     rate: Rate,
     recovery: ArrayLike = 0.4,
 ) -> CdsValue:
-    """Convert quoted spreads to upfronts, at the flat hazard that makes each quote a par spread."""
+    """Convert quoted spreads to upfronts, at the flat hazard that makes each quote a par spread.
+
+    trade_date, maturity: dates, or text such as "2024-06-20".
+    coupon_bp, spread_bp: the running coupon and the quoted spread, in basis points a year.
+    rate: a `ZeroCurve`, or a flat continuous rate as a decimal.
+    recovery: the fraction of the notional that is recovered at default.
+
+    All broadcast. Returns a `CdsValue` of that shape, for the buyer on a notional of 1.
+
+    >>> price_cds("2024-06-03", "2029-06-20", 100, [60, 250], 0.03).upfront.round(4).tolist()
+    [-0.0185, 0.0641]
+    """
     quote = _decimal("spread_bp", spread_bp)
     return _value(trade_date, maturity, coupon_bp, rate, recovery, _FLAT_AND_OPEN, quote)
 
@@ -65,7 +81,13 @@ def cds_cr01(
     rate: Rate,
     recovery: ArrayLike = 0.4,
 ) -> Floats:
-    """The buyer's gain when the quoted spread rises by 1 bp."""
+    """The buyer's gain on a notional of 1 when the quoted spread rises by 1 bp.
+
+    The arguments, and the shape of the result, are those of `price_cds`.
+
+    >>> round(1e7 * float(cds_cr01("2024-06-03", "2029-06-20", 100, 100, 0.03)))
+    4541
+    """
     base, bumped = (
         price_cds(trade_date, maturity, coupon_bp, spread, rate, recovery).upfront
         for spread in (spread_bp, numbers("spread_bp", spread_bp) + 1)
@@ -81,7 +103,15 @@ def quoted_spread_bp(
     rate: Rate,
     recovery: ArrayLike = 0.4,
 ) -> Floats:
-    """The quoted spread of a clean upfront. NaN where no spread at or above zero gives it."""
+    """The quoted spread of a clean upfront. NaN where no spread at or above zero gives it.
+
+    `upfront` is what the buyer pays on a notional of 1. The other arguments, and the shape of the
+    result, are those of `price_cds`.
+
+    >>> upfront = price_cds("2024-06-03", "2029-06-20", 100, 250, 0.03).upfront
+    >>> round(float(quoted_spread_bp("2024-06-03", "2029-06-20", 100, upfront, 0.03)), 4)
+    250.0
+    """
     coupon, target = _decimal("coupon_bp", coupon_bp), numbers("upfront", upfront)
     value = _value(trade_date, maturity, coupon_bp, rate, recovery, _FLAT_AND_OPEN, coupon, target)
     return value.par_spread_bp
@@ -95,7 +125,11 @@ def price_cds_on_curve(
     rate: Rate,
     recovery: ArrayLike = 0.4,
 ) -> CdsValue:
-    """Value contracts on a hazard curve of the trade date."""
+    """Value contracts on a hazard curve of the trade date.
+
+    `curve` stands in for the `spread_bp` of `price_cds`, whose other arguments and `CdsValue` it
+    shares. `bootstrap_hazard` has an example.
+    """
     # A missing hazard must give a missing value, not be solved for.
     unknown = np.where(np.isnan(curve.hazards).any(axis=-1), np.nan, 0.0)
     steps = curve.years, np.nan_to_num(curve.hazards)
@@ -106,7 +140,17 @@ def price_cds_on_curve(
 def bootstrap_hazard(
     trade_date: Any, maturities: Any, spreads_bp: ArrayLike, rate: Rate, recovery: ArrayLike = 0.4
 ) -> HazardCurve:
-    """The stepwise hazard curve on which each par spread (last axis) prices to zero."""
+    """The stepwise hazard curve on which each par spread (last axis) prices to zero.
+
+    `maturities` are rising dates, and `spreads_bp` their par spreads in basis points. Any axes
+    before the last hold more curves. The other arguments are those of `price_cds`. Returns a
+    `HazardCurve`, or raises `InputError` for a quote that would need a negative hazard.
+
+    >>> ends = ["2025-06-20", "2029-06-20"]
+    >>> curve = bootstrap_hazard("2024-06-03", ends, [40, 150], 0.03)
+    >>> price_cds_on_curve("2024-06-03", ends, 100, curve, 0.03).par_spread_bp.round(4).tolist()
+    [40.0, 150.0]
+    """
     trade, ends = as_dates("trade_date", trade_date), as_dates("maturities", maturities)
     spreads = np.atleast_1d(_decimal("spreads_bp", spreads_bp))
     shape = common_shape(
@@ -144,7 +188,15 @@ def bucketed_cr01(
     rate: Rate,
     recovery: ArrayLike = 0.4,
 ) -> Floats:
-    """The buyer's gain when each par spread in turn (last axis) rises by 1 bp."""
+    """The buyer's gain when each par spread in turn (last axis) rises by 1 bp.
+
+    The contract is given as to `price_cds`, and its curve as to `bootstrap_hazard`. The result is
+    for a notional of 1, with an entry for each of `maturities` on its last axis.
+
+    >>> ends = ["2025-06-20", "2029-06-20"]
+    >>> (1e7 * bucketed_cr01("2024-06-03", "2027-06-20", 100, ends, [40, 150], 0.03)).round()
+    array([ 473., 2373.])
+    """
     spreads = np.atleast_1d(numbers("spreads_bp", spreads_bp))
     count = common_shape(maturities=np.shape(maturities), spreads_bp=spreads.shape)[-1]
 

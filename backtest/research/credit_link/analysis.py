@@ -1,4 +1,7 @@
-"""The regressions of chapter 5 and the predictions of section 6.2 of Xu (2022), on a market."""
+"""Regressions and predictions of spreads from stocks, on a market.
+
+After chapter 5 and section 6.2 of Xu (2022), "Delta Hedging Convertible Bonds with Credit Risk".
+"""
 
 import datetime
 from collections.abc import Iterator, Sequence

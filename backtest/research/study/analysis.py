@@ -1,4 +1,7 @@
-"""The universe study of sections 6.1.1 and 6.2.4 of Xu (2022), with intervals."""
+"""The universe study, with intervals.
+
+After sections 6.1.1 and 6.2.4 of Xu (2022), "Delta Hedging Convertible Bonds with Credit Risk".
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
