@@ -1,14 +1,16 @@
 """`backtest price`: value one instrument from the command line."""
 
+import datetime
 import json
 import math
-import re
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated, Any
 
 import typer
 
-from backtest.cli import price_basket, price_cds
+from backtest.cli import price_basket, price_cds, price_terms
 from backtest.errors import InputError
 
 _UNITS = {
@@ -24,6 +26,7 @@ _UNITS = {
     "vega": "per point of volatility",
     "rho": "per +1 bp of rates",
     "cr01": "per +1 bp of spread",
+    "fx_delta": "per +1% on the stock's currency",
     "jump_to_default": "per 100 face",
     "implied_spread_bp": "bp, at the given volatility",
     "implied_volatility": "decimal, at the given hazard",
@@ -32,28 +35,21 @@ _UNITS = {
     "ascot_delta": "per point of parity",
     "ascot_cr01": "per +1 bp of spread",
 }
-_NUMBER = r"\s*(-?\d*\.?\d+)\s*"
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar)
 
 
-def _read(flag: str, texts: list[str] | None, pattern: str, example: str) -> list[list[Any]]:
-    """The numbers in each text, for a `pattern` in which N stands for a number."""
-    found = []
-    for text in texts or []:
-        match = re.fullmatch(pattern.replace("N", _NUMBER), text)
-        if not match:
-            raise InputError(f"Cannot read {flag} {text!r}. Write it as {example}.")
-        found.append([None if part is None else float(part) for part in match.groups()])
-    return found
-
-
 def convertible(
+    context: typer.Context,
     spot: Annotated[float, _option("The price of one share.")],
-    years: Annotated[float, _option("Years to maturity.")],
     volatility: Annotated[float, _option("Of the stock: 0.2 is 20%.")],
+    years: Annotated[float | None, _option("Years to maturity.")] = None,
+    terms: Annotated[
+        Path | None, _option("A TOML or JSON term sheet, in place of the terms' flags.", "FILE")
+    ] = None,
+    date: Annotated[str | None, _option("The valuation date, with --terms.", "DATE")] = None,
     rate: Annotated[float | None, _option("Continuously compounded: 0.05 is 5%.")] = None,
     curve: Annotated[
         list[str] | None, _option("A zero rate, in place of --rate. Repeatable.", "RATE@TENOR")
@@ -83,9 +79,52 @@ def convertible(
     dividend: Annotated[
         list[str] | None, _option("Cash per share, in place of a yield. Repeatable.", "CASH@YEARS")
     ] = None,
-    kind: Annotated[
-        str, _option("Mandatory, exchangeable and cross-currency bonds are refused.")
-    ] = "standard",
+    kind: Annotated[str, _option("Or mandatory, exchangeable or cross-currency.")] = "standard",
+    accrued_on_conversion: Annotated[
+        bool, typer.Option("--accrued-on-conversion", help="A converting holder is paid accrued.")
+    ] = False,
+    call_days: Annotated[int, _option("The soft call needs this many closes above.")] = 0,
+    call_window: Annotated[int, _option("Out of this many.")] = 0,
+    call_notice_days: Annotated[float, _option("Calendar days until a call takes effect.")] = 0.0,
+    make_whole: Annotated[
+        list[str] | None, _option("A cell of the table. Repeatable.", "SHARES@YEARS:STOCK")
+    ] = None,
+    max_conversion_ratio: Annotated[
+        float | None, _option("A mandatory's highest ratio, or the cap of a make-whole.")
+    ] = None,
+    conditional_put: Annotated[
+        str | None, _option("Clean: 100@4:0.7.", "PRICE@START:TRIGGER")
+    ] = None,
+    put_days: Annotated[int, _option("It needs this many closes under its trigger.")] = 0,
+    put_window: Annotated[int, _option("Out of this many.")] = 0,
+    reset: Annotated[
+        list[str] | None, _option("Automatic: 0.8@1. Repeatable.", "FLOOR@YEARS[:TRIGGER]")
+    ] = None,
+    reset_trigger: Annotated[float, _option("The issuer may reset under this: 0.85.")] = 0.0,
+    reset_days: Annotated[int, _option("After this many closes.")] = 0,
+    reset_window: Annotated[int, _option("Out of this many.")] = 0,
+    dividend_protection: Annotated[str | None, _option("ratio or cash.")] = None,
+    dividend_threshold: Annotated[float, _option("Unprotected cash per share a year.")] = 0.0,
+    secured: Annotated[
+        bool, typer.Option("--secured", help="An exchangeable's shares are pledged.")
+    ] = False,
+    contingent_trigger: Annotated[float, _option("Accepted with a note, and not priced.")] = 0.0,
+    current_ratio: Annotated[float | None, _option("Today's conversion ratio, if moved.")] = None,
+    call_count: Annotated[int, _option("Closes that count for the soft call so far.")] = 0,
+    put_count: Annotated[int, _option("The same for the conditional put.")] = 0,
+    reset_count: Annotated[int, _option("The same for the issuer's reset.")] = 0,
+    called_in: Annotated[
+        float | None, _option("An announced call takes effect in this many days.", "DAYS")
+    ] = None,
+    called_at: Annotated[float | None, _option("Its dirty price; else the terms'.")] = None,
+    call_intensity: Annotated[
+        float | None, _option("Calls a year if allowed; else at once.")
+    ] = None,
+    reset_intensity: Annotated[float, _option("Resets a year while allowed.")] = 0.0,
+    share_hazard: Annotated[float, _option("Of the company of an exchangeable's shares.")] = 0.0,
+    fx_rate: Annotated[float | None, _option("The stock's currency in the bond's.")] = None,
+    fx_volatility: Annotated[float | None, _option("Of that rate.")] = None,
+    fx_correlation: Annotated[float, _option("Of that rate with the stock.")] = 0.0,
     model: Annotated[
         str,
         _option("afv, tf, tree, floor-plus-call, no-default, partial-default or total-default."),
@@ -97,30 +136,16 @@ def convertible(
     recall_spread_bp: Annotated[float | None, _option("Adds an ASCOT at this spread.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Price a convertible bond, per 100 face, in exact year fractions."""
+    """Price a convertible bond, per 100 face, from flags in years or from a dated term sheet."""
     from backtest.models import convertible as pricing
 
-    calls = _read("--call", call, "N@N(?:-N)?(?::N)?", "PRICE@START-END, such as 110@2-5")
-    puts = _read("--put", put, "N@N", "PRICE@YEARS, such as 105@3")
-    dividends = _read("--dividend", dividend, "N@N", "CASH@YEARS, such as 1.5@0.25")
-    zeros = _read("--curve", curve, "N@N", "RATE@TENOR, such as 0.04@5")
+    flags = SimpleNamespace(**context.params)
+    bond, elapsed, notes = _contract(context, flags)
+    dividends = price_terms.read("--dividend", dividend, "N@N", "CASH@YEARS, such as 1.5@0.25")
+    zeros = price_terms.read("--curve", curve, "N@N", "RATE@TENOR, such as 0.04@5")
     zeros.sort(key=lambda point: point[1])
     if (rate is None) == (not zeros):
         raise InputError("Give either --rate or --curve.")
-    bond = pricing.Convertible(
-        years,
-        face=face,
-        conversion_ratio=conversion_ratio,
-        redemption=redemption,
-        conversion_start=conversion_start,
-        conversion_dates=tuple(convert_at) if convert_at else None,
-        calls=tuple(
-            pricing.Call(start, start if end is None else end, price, trigger or 0.0)
-            for price, start, end, trigger in calls
-        ),
-        puts=tuple(pricing.Put(time, price) for price, time in puts),
-        kind=kind,
-    ).with_coupon(coupon, frequency)
     inputs: dict[str, Any] = {
         "spot": spot,
         "rate": pricing.RateCurve([z[1] for z in zeros], [z[0] for z in zeros]) if zeros else rate,
@@ -128,12 +153,15 @@ def convertible(
         "stock_drop": 1.0 if stock_drop is None else stock_drop,
         "hazard_power": hazard_power,
         "dividend_yield": dividend_yield,
-        "dividends": [(time, cash) for cash, time in dividends],
+        "dividends": [(elapsed + time, cash) for cash, time in dividends],
         "model": model,
         "accuracy": accuracy,
-    }
+        "elapsed": elapsed,
+    } | price_terms.bundles(flags, elapsed)
     valuation = pricing.value(bond, volatility=volatility, hazard=hazard, **inputs)
     figures = {name: getattr(valuation, name) for name in _UNITS if hasattr(valuation, name)}
+    if fx_rate is None:
+        del figures["fx_delta"]
     statuses = {}
     if market_price is not None:
         fits = {
@@ -148,6 +176,9 @@ def convertible(
         figures |= {name: fit.value for name, fit in fits.items()}
         statuses = {name: pricing.Fit(int(fit.status)).name.lower() for name, fit in fits.items()}
     if recall_spread_bp is not None:
+        if call_intensity is not None or reset_intensity:
+            raise InputError("An ASCOT cannot be priced with an intensity. Leave out one of them.")
+        del inputs["issuer"], inputs["share_hazard"]
         option = pricing.ascot(
             bond, recall_spread_bp=recall_spread_bp, volatility=volatility, hazard=hazard, **inputs
         )
@@ -156,11 +187,35 @@ def convertible(
     for flag, unused in {
         "--stock-drop": stock_drop is not None and model != "afv",
         "--hazard": hazard > 0 and model == "no-default",
-        "--call or --put": bool(calls or puts) and model == "floor-plus-call",
+        "--call or --put": bool(bond.calls or bond.puts) and model == "floor-plus-call",
     }.items():
         if unused:
-            print(f"note: the {model} model does not use {flag}.", file=sys.stderr)
+            notes.append(f"the {model} model does not use {flag}.")
+    for note in notes + price_terms.unused_flags(flags, bond):
+        print(f"note: {note}", file=sys.stderr)
     _show(figures, statuses, model, as_json)
+
+
+def _contract(context: typer.Context, flags: SimpleNamespace) -> tuple[Any, float, list[str]]:
+    """The contract, the years since its origin, and notes on its terms."""
+    if (flags.terms is None) != (flags.date is None):
+        raise InputError("--terms and --date go together. Give both, or --years.")
+    if flags.terms is None:
+        bond = price_terms.from_flags(flags)
+        return bond, 0.0, list(bond.notes)
+    for name in price_terms.TERM_FLAGS:
+        source = context.get_parameter_source(name)
+        if source and source.name == "COMMANDLINE":
+            raise InputError(f"--{name.replace('_', '-')} is a term. Put it in {flags.terms}.")
+    try:
+        date = datetime.date.fromisoformat(flags.date)
+    except ValueError:
+        raise InputError(f"Cannot read --date {flags.date!r}. Write it as 2025-01-31.") from None
+    sheet = price_terms.from_file(Path(flags.terms), date.isoformat())
+    elapsed = float(sheet.years(date))
+    if not 0 <= elapsed < sheet.contract.years:
+        raise InputError(f"--date {date} is outside the bond's life. Give one from its issue on.")
+    return sheet.contract, elapsed, list(sheet.notes)
 
 
 def _show(figures: dict[str, Any], statuses: dict[str, str], model: str, as_json: bool) -> None:

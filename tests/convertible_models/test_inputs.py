@@ -19,9 +19,12 @@ PAPER = (
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"kind": "mandatory"}, "'mandatory' cannot be priced"),
-        ({"kind": "exchangeable"}, "'exchangeable' cannot be priced"),
-        ({"kind": "cross-currency"}, "'cross-currency' cannot be priced"),
+        ({"kind": "mandatory"}, "needs max_conversion_ratio"),
+        ({"kind": "exchangable"}, "Did you mean 'exchangeable'"),
+        ({"secured": True}, "Only an exchangeable"),
+        ({"call_days": 30, "call_window": 20}, "call_days is more than call_window"),
+        ({"conditional_put": Put(1, 100)}, "Give a ConditionalPut"),
+        ({"max_conversion_ratio": 0.5}, "max_conversion_ratio is 0.5"),
         ({"face": 0}, "face is 0"),
         ({"conversion_ratio": np.nan}, "conversion_ratio is nan"),
         ({"puts": (Put(6, 100),)}, "put at 6 years is after maturity"),

@@ -6,8 +6,16 @@
 122.73
 """
 
+from backtest.models.convertible.adjustments import (
+    DividendProtection,
+    IssuerReset,
+    MakeWhole,
+    Reset,
+)
 from backtest.models.convertible.ascots import AscotValuation, ascot, ascot_batch
-from backtest.models.convertible.contract import Call, Convertible, Coupon, Put
+from backtest.models.convertible.clauses import Call, ConditionalPut, Coupon, Put
+from backtest.models.convertible.contract import Convertible
+from backtest.models.convertible.dated import TermSheet, term_sheet
 from backtest.models.convertible.implied import (
     Fit,
     Implied,
@@ -18,19 +26,29 @@ from backtest.models.convertible.implied import (
 )
 from backtest.models.convertible.pricers import ACCURACIES, MODELS
 from backtest.models.convertible.rows import RateCurve
+from backtest.models.convertible.state import BondState, ExchangeRate, Issuer
 from backtest.models.convertible.valuation import Valuation, value, value_batch
 
 __all__ = [
     "ACCURACIES",
     "MODELS",
     "AscotValuation",
+    "BondState",
     "Call",
+    "ConditionalPut",
     "Convertible",
     "Coupon",
+    "DividendProtection",
+    "ExchangeRate",
     "Fit",
     "Implied",
+    "Issuer",
+    "IssuerReset",
+    "MakeWhole",
     "Put",
     "RateCurve",
+    "Reset",
+    "TermSheet",
     "Valuation",
     "ascot",
     "ascot_batch",
@@ -38,6 +56,7 @@ __all__ = [
     "implied_spread_batch",
     "implied_volatility",
     "implied_volatility_batch",
+    "term_sheet",
     "value",
     "value_batch",
 ]

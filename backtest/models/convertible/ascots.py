@@ -11,8 +11,10 @@ from backtest.arrays import Floats
 from backtest.errors import InputError
 from backtest.models.convertible import closed_form, periods as term, rows as given
 from backtest.models.convertible.contract import Convertible
+from backtest.models.convertible.packing import Batch, pack
 from backtest.models.convertible.pricers import Pricer, in_chunks
-from backtest.models.convertible.rows import RateCurve, Rows, pack
+from backtest.models.convertible.rows import RateCurve, Rows
+from backtest.models.convertible.state import BondState, ExchangeRate
 from backtest.models.convertible.valuation import bumped_risk, checked_risks
 
 
@@ -47,46 +49,51 @@ def ascot_batch(
     dividend_yield: ArrayLike = 0.0,
     dividends: term.Dividends = (),
     hazard_power: ArrayLike = 0.0,
+    state: BondState | None = None,
+    fx: ExchangeRate | None = None,
     model: str = "afv",
     risks: Sequence[str] = ("cr01",),
     accuracy: str = "standard",
 ) -> AscotValuation:
     """Value an ASCOT on each row of `value_batch`, solved on the same grid as its convertible.
 
-    It runs to the bond's maturity. A call or a default ends it, at what exercise then gives.
+    It runs to the bond's maturity. A call or a default ends it, at what exercise then gives. The
+    strike is the bond's cash flows discounted at the rate plus `recall_spread_bp`.
+
+    >>> market = dict(spot=100, volatility=0.2, rate=0.02)
+    >>> print(f"{ascot_batch([Convertible(1)], 0, 0, recall_spread_bp=0, **market).price:.2f}")
+    8.92
     """
     names = ["price", "strike", "delta", "gamma", "jump_to_default", *checked_risks(risks)]
-    pricer = Pricer(model, accuracy)
+    pricer = Pricer(model, accuracy, ascot=True)
     if not pricer.jumps:
         raise InputError(
             f"An ASCOT needs a model in which default is an event, not {model}. Use afv."
         )
-    rows, shape = pack(
-        contracts,
-        which,
-        rate,
-        dividends,
-        elapsed=elapsed,
-        spot=spot,
-        volatility=volatility,
-        hazard=hazard,
-        recovery=recovery,
-        stock_drop=stock_drop,
-        dividend_yield=dividend_yield,
-        hazard_power=hazard_power,
-        recall_spread_bp=recall_spread_bp,
-    )
+    named = {
+        "which": which,
+        "elapsed": elapsed,
+        "spot": spot,
+        "volatility": volatility,
+        "hazard": hazard,
+        "recovery": recovery,
+        "stock_drop": stock_drop,
+        "dividend_yield": dividend_yield,
+        "hazard_power": hazard_power,
+        "recall_spread_bp": recall_spread_bp,
+    }
+    rows, shape, _ = pack(Batch(contracts, rate, dividends, state, None, fx, named))
 
     def work(part: Rows, _: slice) -> dict[str, Floats]:
-        solve = pricer.on_mesh_of(part, ascot=True)
+        solve = pricer.on_mesh_of(part)
         raw, delta, gamma, _ = solve(part).T
         strike = closed_form.floor(part, part.inputs[:, given.RECALL], np.zeros_like(raw))
-        price = np.maximum(raw, 0.0)
+        price, bonus = np.maximum(raw, 0.0), part.inputs[:, given.BONUS]
         return {
             "price": price,
             "strike": strike,
-            "delta": delta,
-            "gamma": gamma,
+            "delta": delta * bonus,
+            "gamma": gamma * bonus**2,
             "jump_to_default": np.maximum(closed_form.defaulted(part) - strike, 0.0) - price,
         } | {risk: bumped_risk(risk, part, raw, solve) for risk in risks}
 

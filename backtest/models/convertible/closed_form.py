@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from backtest.arrays import Floats
-from backtest.models.convertible import periods as term, rows as given
+from backtest.models.convertible import periods as term, rows as given, terms
 from backtest.models.convertible.rows import Rows, zero_rate
 from backtest.models.jit import kernel
 
@@ -17,9 +17,17 @@ def accrued(rows: Rows) -> Floats:
 
 
 def defaulted(rows: Rows) -> Floats:
-    """What default would pay now: the recovery, or the fallen shares if conversion is open."""
+    """What default would pay now: the recovery, or the fallen shares if conversion is open.
+
+    An exchangeable's holder has any pledged shares, and recovers on the rest of the face.
+    """
     shares = rows.inputs[:, given.PARITY] * (1 - rows.inputs[:, given.DROP])
-    return np.maximum(100 * rows.inputs[:, given.RECOVERY], rows.today()[:, term.OPEN] * shares)
+    recovery = rows.inputs[:, given.RECOVERY]
+    converts = (rows.today()[:, term.OPEN] > 0) | (rows.term(terms.MANDATORY) > 0)
+    own = np.maximum(100 * recovery, converts * shares)
+    pledged = shares * rows.term(terms.SECURED)
+    exchanged = pledged + recovery * np.maximum(100 - pledged, 0.0)
+    return np.where(rows.term(terms.EXCHANGEABLE) > 0, exchanged, own)
 
 
 def floor(rows: Rows, decay: Floats, income: Floats) -> Floats:

@@ -5,7 +5,16 @@ act on their sum. An ASCOT is an option whose exercise value is the bond on the 
 """
 
 from backtest.models.convertible.periods import NEVER
-from backtest.models.convertible.simd import Vector, fma, if_less, load, repeat, store
+from backtest.models.convertible.simd import (
+    Vector,
+    fma,
+    if_less,
+    inlined,
+    inner,
+    load,
+    repeat,
+    store,
+)
 from backtest.models.convertible.tridiagonal import (
     LEVEL,
     SLOPE,
@@ -17,10 +26,9 @@ from backtest.models.convertible.tridiagonal import (
     beside_edge,
     last_below,
 )
-from backtest.models.jit import kernel
 
 
-@kernel(_nrt=False)
+@inner
 def substitute_pair(grid: Grid, other: Grid, stage: Stage, recall: Vector, split: bool) -> None:
     """As `substitute`. With `split` the grids add up to the bond; else `other` is an ASCOT.
 
@@ -67,13 +75,13 @@ def substitute_pair(grid: Grid, other: Grid, stage: Stage, recall: Vector, split
         store(part, node, VALUE, ahead - owing)
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def _ended(bond: Vector, recall: Vector, split: bool) -> Vector:
     """The second value where a call has ended the bond."""
     return repeat(0.0) if split else max(bond - recall, 0.0)
 
 
-@kernel(_nrt=False)
+@inner
 def exercise(grid: Grid, option: Grid, owed: Vector) -> None:
     """Let an ASCOT be exercised for `owed` just before a date's events."""
     nodes, part = grid.nodes, option.nodes

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from backtest.arrays import Floats
 from backtest.models.convertible import periods as term
 from backtest.models.convertible.mesh import barrier
+from backtest.models.convertible.simd import inner
 from backtest.models.convertible.tridiagonal import LEVEL, STOCK, VALUE
-from backtest.models.jit import kernel
 
 AFV, TF, ASCOT = range(3)
 
 # Between steps the elimination's field is free for other use.
-_OTHER = LEVEL
+OTHER = LEVEL
 
 
 class Lane(NamedTuple):
@@ -27,7 +27,7 @@ class Lane(NamedTuple):
     top: int
 
 
-@kernel(_nrt=False)
+@inner
 def kink_weights(place: float, left: float, right: float) -> tuple[float, float]:
     """What to add to the nodes either side of the kink in max(f, 0).
 
@@ -39,25 +39,25 @@ def kink_weights(place: float, left: float, right: float) -> tuple[float, float]
     return size * (1 - place), size * place
 
 
-@kernel(_nrt=False)
-def _choose(at: Lane, sign: float, cash: float, trigger: float) -> None:
-    """Swap the value for `_OTHER` where higher (`sign` 1) or lower (-1), from `trigger` up.
+@inner
+def choose(at: Lane, sign: float, cash: float, trigger: float) -> None:
+    """Swap the value for `OTHER` where higher (`sign` 1) or lower (-1), from `trigger` up.
 
     `part` becomes `cash` there, unless that is negative.
     """
     nodes, part, lane, top = at
-    behind = gain = sign * (nodes[0, _OTHER, lane] - nodes[0, VALUE, lane])
+    behind = gain = sign * (nodes[0, OTHER, lane] - nodes[0, VALUE, lane])
     next_change, next_share = 0.0, 0.0
     for node in range(top + 1):
         above = min(node + 1, top)
-        ahead = sign * (nodes[above, _OTHER, lane] - nodes[above, VALUE, lane])
+        ahead = sign * (nodes[above, OTHER, lane] - nodes[above, VALUE, lane])
         # `share` is how much of the node's cell is swapped.
         change, share = max(gain, 0.0) + next_change, (gain > 0) + next_share
         next_change, next_share = 0.0, 0.0
         if (gain > 0) != (ahead > 0):
             place, rising = gain / (gain - ahead), 1.0 if ahead > 0 else -1.0
             above = min(node + 2, top)
-            beyond = sign * (nodes[above, _OTHER, lane] - nodes[above, VALUE, lane])
+            beyond = sign * (nodes[above, OTHER, lane] - nodes[above, VALUE, lane])
             left, next_change = kink_weights(place, ahead - behind, beyond - gain)
             change += left
             share += rising * max(0.5 - place, 0.0)
@@ -72,8 +72,8 @@ def _choose(at: Lane, sign: float, cash: float, trigger: float) -> None:
             part[node, VALUE, lane] += allowed * share * (cash - part[node, VALUE, lane])
 
 
-@kernel(_nrt=False)
-def _mend_kink(stock: Floats, value: Floats, top: int, edge: float) -> None:
+@inner
+def mend_kink(stock: Floats, value: Floats, top: int, edge: float) -> None:
     """Correct the kink that `value` has at `edge`, judging its slopes from the nodes nearby."""
     i = 1
     while i < top - 1 and stock[i + 1] < edge:
@@ -91,10 +91,10 @@ def _mend_kink(stock: Floats, value: Floats, top: int, edge: float) -> None:
     value[i + 1] += right * jump
 
 
-@kernel(_nrt=False)
+@inner
 def _go_ex_dividend(nodes: Floats, lane: int, top: int, dividend: float) -> None:
     """V(S) becomes V(S − dividend), by cubic interpolation. The stock stops at zero."""
-    stock, before = nodes[:, STOCK, lane], nodes[:, _OTHER, lane]
+    stock, before = nodes[:, STOCK, lane], nodes[:, OTHER, lane]
     for node in range(top + 1):
         before[node] = nodes[node, VALUE, lane]
     left = 0
@@ -113,7 +113,7 @@ def _go_ex_dividend(nodes: Floats, lane: int, top: int, dividend: float) -> None
         nodes[node, VALUE, lane] = value
 
 
-@kernel(_nrt=False)
+@inner
 def apply_event(at: Lane, periods: Floats, line: int, maturity: bool, mode: int) -> None:
     """Carry a lane back across the end of period `line`."""
     nodes, part, lane, top = at
@@ -126,9 +126,9 @@ def apply_event(at: Lane, periods: Floats, line: int, maturity: bool, mode: int)
         second[node] = 0.0
     if not maturity and periods[line + 1, term.CALL] not in (terms[term.CALL], term.NEVER):
         edge = barrier(periods, line + 1, terms[term.END])
-        _mend_kink(stock, value, top, edge)
+        mend_kink(stock, value, top, edge)
         if mode != AFV:
-            _mend_kink(stock, second, top, edge)
+            mend_kink(stock, second, top, edge)
     if terms[term.DIVIDEND] > 0:
         _go_ex_dividend(nodes, lane, top, terms[term.DIVIDEND])
         if mode != AFV:
@@ -141,19 +141,19 @@ def apply_event(at: Lane, periods: Floats, line: int, maturity: bool, mode: int)
     no_cash = 0.0 if mode == TF else -1.0
     if terms[term.DATE_CALL] < term.NEVER:
         for node in range(top + 1):
-            nodes[node, _OTHER, lane] = max(stock[node], terms[term.DATE_CALL])
-        _mend_kink(stock, nodes[:, _OTHER, lane], top, terms[term.DATE_CALL])
+            nodes[node, OTHER, lane] = max(stock[node], terms[term.DATE_CALL])
+        mend_kink(stock, nodes[:, OTHER, lane], top, terms[term.DATE_CALL])
         # An ASCOT ends with the call, and is then worth what exercising it gives.
         cash = 0.0 if mode != AFV else -1.0
-        _choose(at, -1.0, cash, terms[term.DATE_TRIGGER])
+        choose(at, -1.0, cash, terms[term.DATE_TRIGGER])
     if terms[term.PUT] > 0:
         for node in range(top + 1):
-            nodes[node, _OTHER, lane] = terms[term.PUT]
-        _choose(at, 1.0, terms[term.PUT] if mode == TF else -1.0, 0.0)
+            nodes[node, OTHER, lane] = terms[term.PUT]
+        choose(at, 1.0, terms[term.PUT] if mode == TF else -1.0, 0.0)
     if terms[term.CONVERT] > 0 or (terms[term.OPEN] > 0 and terms[term.DIVIDEND] > 0):
         for node in range(top + 1):
-            nodes[node, _OTHER, lane] = stock[node]
-        _choose(at, 1.0, no_cash, 0.0)
+            nodes[node, OTHER, lane] = stock[node]
+        choose(at, 1.0, no_cash, 0.0)
 
     for node in range(top + 1 if terms[term.CALL] < term.NEVER else 0):
         cap = max(stock[node], terms[term.CALL] + terms[term.ACCRUED])

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,12 @@ from backtest.arrays import Floats, Ints
 from backtest.errors import InputError
 from backtest.models.convertible import rows as given
 from backtest.models.convertible.contract import Convertible
+from backtest.models.convertible.packing import Batch, numbers, pack
 from backtest.models.convertible.periods import Dividends
 from backtest.models.convertible.pricers import Pricer, in_chunks
 from backtest.models.convertible.roots import Search, find_roots
-from backtest.models.convertible.rows import RateCurve, Rows, numbers, pack
+from backtest.models.convertible.rows import RateCurve, Rows
+from backtest.models.convertible.state import BondState, ExchangeRate, Issuer
 
 
 class Fit(IntEnum):
@@ -36,6 +38,15 @@ class Implied:
 
     value: Floats
     status: Ints
+
+
+class _Unknown(NamedTuple):
+    """How to put a trial into the rows, how to search, and each row's first two trials."""
+
+    moved: Callable[[Rows, Floats], Rows]
+    search: Search
+    first: Floats
+    second: Floats
 
 
 # A price is insensitive if 100 bp of spread, or 10 points of volatility, move it by under 0.01.
@@ -59,6 +70,10 @@ def implied_spread_batch(
     dividend_yield: ArrayLike = 0.0,
     dividends: Dividends = (),
     hazard_power: ArrayLike = 0.0,
+    share_hazard: ArrayLike = 0.0,
+    state: BondState | None = None,
+    issuer: Issuer | None = None,
+    fx: ExchangeRate | None = None,
     model: str = "afv",
     accuracy: str = "standard",
     guess: ArrayLike = 300.0,
@@ -67,32 +82,36 @@ def implied_spread_batch(
 
     With a stock that falls at default, a very high hazard raises the price again, through the
     stock's drift. That branch says nothing about credit, so a price above the one at zero spread
-    is PRICE_TOO_HIGH, and of two spreads that fit, the lower is given. `guess` is in bp.
+    is PRICE_TOO_HIGH, and of two spreads that fit, the lower is given. `guess` is in bp. The
+    other arguments are those of `value_batch`.
+
+    >>> fit = implied_spread_batch([Convertible(5)], 0, 0, 90, spot=50, volatility=0.3, rate=0.02)
+    >>> print(f"{fit.value:.0f} bp")
+    158 bp
     """
     if model == "no-default":
         raise InputError("The no-default model has no spread to imply. Choose another model.")
     pricer = Pricer(model, accuracy)
-    rows, shape, target, start = _pack(
-        contracts,
-        which,
-        rate,
-        dividends,
-        price,
-        guess,
-        elapsed=elapsed,
-        spot=spot,
-        volatility=volatility,
-        recovery=numbers("recovery", recovery, 0, 0.99),
-        stock_drop=stock_drop,
-        dividend_yield=dividend_yield,
-        hazard_power=hazard_power,
-    )
+    named = {
+        "which": which,
+        "elapsed": elapsed,
+        "spot": spot,
+        "volatility": volatility,
+        "recovery": numbers("recovery", recovery, 0, 0.99),
+        "stock_drop": stock_drop,
+        "dividend_yield": dividend_yield,
+        "hazard_power": hazard_power,
+        "share_hazard": share_hazard,
+        "price": price,
+        "guess": guess,
+    }
+    rows, shape, others = pack(Batch(contracts, rate, dividends, state, issuer, fx, named))
 
     def moved(rows: Rows, spread_bp: Floats) -> Rows:
         return rows.changed(given.HAZARD, spread_bp * 1e-4 / (1 - rows.inputs[:, given.RECOVERY]))
 
-    points = np.zeros_like(start), np.clip(start, 25.0, 5000.0)
-    return _imply(pricer, rows, shape, target, moved, _SPREAD, points)
+    points = np.zeros_like(others["guess"]), np.clip(others["guess"], 25.0, 5000.0)
+    return _imply(pricer, rows, shape, others["price"], _Unknown(moved, _SPREAD, *points))
 
 
 def implied_volatility_batch(
@@ -109,6 +128,10 @@ def implied_volatility_batch(
     dividend_yield: ArrayLike = 0.0,
     dividends: Dividends = (),
     hazard_power: ArrayLike = 0.0,
+    share_hazard: ArrayLike = 0.0,
+    state: BondState | None = None,
+    issuer: Issuer | None = None,
+    fx: ExchangeRate | None = None,
     model: str = "afv",
     accuracy: str = "standard",
     guess: ArrayLike = 0.3,
@@ -116,30 +139,35 @@ def implied_volatility_batch(
     """The volatility, from 1% to 300%, at which `value_batch` gives the dirty `price`.
 
     Near a call the price can fall as volatility rises. Where several fit, the search takes the
-    one that it meets first on its way from `guess`.
+    one that it meets first on its way from `guess`. The other arguments are those of
+    `value_batch`. For a cross-currency bond it is the stock's own volatility.
+
+    >>> fit = implied_volatility_batch([Convertible(1)], 0, 0, 106.936, spot=100, rate=0.02)
+    >>> print(f"{fit.value:.3f}")
+    0.200
     """
     pricer = Pricer(model, accuracy)
-    rows, shape, target, start = _pack(
-        contracts,
-        which,
-        rate,
-        dividends,
-        price,
-        guess,
-        elapsed=elapsed,
-        spot=spot,
-        hazard=hazard,
-        recovery=recovery,
-        stock_drop=stock_drop,
-        dividend_yield=dividend_yield,
-        hazard_power=hazard_power,
-    )
-    start = np.clip(start, 0.05, 2.0)
+    named = {
+        "which": which,
+        "elapsed": elapsed,
+        "spot": spot,
+        "hazard": hazard,
+        "recovery": recovery,
+        "stock_drop": stock_drop,
+        "dividend_yield": dividend_yield,
+        "hazard_power": hazard_power,
+        "share_hazard": share_hazard,
+        "price": price,
+        "guess": guess,
+    }
+    rows, shape, others = pack(Batch(contracts, rate, dividends, state, issuer, fx, named))
+    start = np.clip(others["guess"], 0.05, 2.0)
 
     def moved(rows: Rows, volatility: Floats) -> Rows:
         return rows.changed(given.VOLATILITY, volatility)
 
-    return _imply(pricer, rows, shape, target, moved, _VOLATILITY, (start, 1.25 * start))
+    unknown = _Unknown(moved, _VOLATILITY, start, 1.25 * start)
+    return _imply(pricer, rows, shape, others["price"], unknown)
 
 
 def implied_spread(
@@ -158,40 +186,19 @@ def implied_volatility(
     return implied_volatility_batch([bond], 0, elapsed, price, **inputs)
 
 
-def _pack(
-    contracts: Sequence[Convertible],
-    which: ArrayLike,
-    rate: ArrayLike | RateCurve,
-    dividends: Dividends,
-    price: ArrayLike,
-    guess: ArrayLike,
-    **named: ArrayLike,
-) -> tuple[Rows, tuple[int, ...], Floats, Floats]:
-    extra = {
-        "price": numbers("price", price, 1e-9, np.inf),
-        "guess": numbers("guess", guess, 0, np.inf),
-    }
-    shapes = {name: values.shape for name, values in extra.items()}
-    rows, shape = pack(contracts, which, rate, dividends, shapes, **named)
-    target, start = (np.broadcast_to(values, shape).ravel() for values in extra.values())
-    return rows, shape, target, start
-
-
 def _imply(
-    pricer: Pricer,
-    rows: Rows,
-    shape: tuple[int, ...],
-    target: Floats,
-    moved: Callable[[Rows, Floats], Rows],
-    search: Search,
-    points: tuple[Floats, Floats],
+    pricer: Pricer, rows: Rows, shape: tuple[int, ...], target: Floats, unknown: _Unknown
 ) -> Implied:
+    moved, search, first, second = unknown
+
     def work(part: Rows, chunk: slice) -> dict[str, Floats]:
         def excess(index: Ints, trial: Floats) -> Floats:
             tried = moved(part.take(index), trial)
             return pricer.on_mesh_of(tried)(tried)[:, 0] - target[chunk][index]
 
-        root, slope, miss = find_roots(excess, points[0][chunk], points[1][chunk], search)
+        # The general solver is dear at the ends of the ladder.
+        thorough = part.inputs[:, given.GENERAL] == 0
+        root, slope, miss = find_roots(excess, first[chunk], second[chunk], search, thorough)
         status = np.select(
             [miss < 0, miss > 0, np.abs(slope) < search.least_slope],
             [Fit.PRICE_TOO_HIGH, Fit.PRICE_TOO_LOW, Fit.INSENSITIVE],

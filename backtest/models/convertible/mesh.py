@@ -9,7 +9,7 @@ import math
 from backtest.arrays import Floats
 from backtest.models.convertible import periods as term, rows as given
 from backtest.models.convertible.rows import Rows, forward_rate, zero_rate
-from backtest.models.convertible.simd import if_less, load, repeat, store
+from backtest.models.convertible.simd import if_less, inner, load, repeat, store
 from backtest.models.jit import kernel
 
 # A row's mesh at the coarse level: the nodes BELOW the spot, the TOP node, the number of STEPS,
@@ -43,7 +43,7 @@ _PACE = 3.1
 _DEVIATIONS = 3.6
 
 
-@kernel(_nrt=False)
+@inner
 def barrier(periods: Floats, line: int, time: float) -> float:
     """The parity from which a call forces conversion."""
     accrued = periods[line, term.ACCRUED]
@@ -51,7 +51,7 @@ def barrier(periods: Floats, line: int, time: float) -> float:
     return max(periods[line, term.CALL] + accrued, periods[line, term.TRIGGER])
 
 
-@kernel(_nrt=False)
+@inner
 def _steps(rows: Rows, row: int, line: int, pace: float) -> int:
     """Coarse steps in one period. The nearer an event, the less time its kink has to fade."""
     now = rows.inputs[row, given.NOW]
@@ -120,7 +120,7 @@ def plan(rows: Rows, fineness: float, mesh: Floats) -> None:
         mesh[row, BELOW], mesh[row, TOP], mesh[row, STEPS] = below, below + above, steps
 
 
-@kernel(_nrt=False)
+@inner
 def place_nodes(nodes: Floats, count: int, field: int, shape: Floats) -> None:
     """Write each lane's parities to `field`."""
     rising, growth = load(shape, 0, START), load(shape, 0, GROWTH)
@@ -137,7 +137,7 @@ def place_nodes(nodes: Floats, count: int, field: int, shape: Floats) -> None:
         rising, falling = rising * growth, falling * shrink
 
 
-@kernel(_nrt=False)
+@inner
 def _only_pays(periods: Floats, line: int) -> bool:
     """Whether the end of a period, before maturity, does no more than pay a coupon."""
     this, after = periods[line], periods[line + 1]
@@ -149,7 +149,7 @@ def _only_pays(periods: Floats, line: int) -> bool:
     )
 
 
-@kernel(_nrt=False)
+@inner
 def schedule(rows: Rows, row: int, pace: float, level: int, paired: bool, steps: Floats) -> None:
     """Write a row's steps, from maturity backwards, into `steps[step, field]`."""
     periods, now = rows.periods, rows.inputs[row, given.NOW]
@@ -187,10 +187,10 @@ def schedule(rows: Rows, row: int, pace: float, level: int, paired: bool, steps:
             step, done = step + 1, until
 
 
-@kernel(_nrt=False)
+@inner
 def idle(steps: Floats, count: int) -> None:
     """Fill a lane's first `count` steps with work that is thrown away, while longer rows run."""
     for step in range(count):
-        for field in range(STEP_FIELDS):
+        for field in range(steps.shape[1]):
             steps[step, field] = steps[count, field]
         steps[step, EVENT] = -1

@@ -14,9 +14,12 @@ from backtest.models.convertible import (
     periods as term,
     rows as given,
     solver,
+    terms,
     tree,
 )
+from backtest.models.convertible.general import planning, solver as general
 from backtest.models.convertible.mesh import SMALLEST_PARITY
+from backtest.models.convertible.routing import route
 from backtest.models.convertible.rows import Rows
 from backtest.models.threads import thread_map
 
@@ -34,13 +37,16 @@ ACCURACIES = tuple(_GRIDS)
 
 _CHUNK = 8192
 
+Solve = Callable[[Rows], Floats]
+
 
 @dataclass(frozen=True)
 class Pricer:
-    """A model on a grid."""
+    """A model on a grid, for the bond or for an ASCOT on it."""
 
     model: str
     accuracy: str
+    ascot: bool = False
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
@@ -64,19 +70,40 @@ class Pricer:
         return self.model not in ("tf", "tree")
 
     def adapt(self, rows: Rows) -> Rows:
-        """The rows with the input that this model fixes."""
+        """The rows with the input that this model fixes, each marked with its solver."""
         if self.model in ("tree", "floor-plus-call") and rows.inputs[:, given.POWER].any():
             raise InputError(
                 f"The {self.model} model has a constant spread. Leave hazard_power at 0, "
                 "or use afv or tf."
             )
+        limited = None if self.jumps else f"The {self.model} model"
+        rows = route(rows, "An ASCOT" if self.ascot else limited)
         return rows.changed(*_FIXED[self.model]) if self.model in _FIXED else rows
 
-    def on_mesh_of(self, rows: Rows, ascot: bool = False) -> Callable[[Rows], Floats]:
+    def on_mesh_of(self, rows: Rows) -> Solve:
         """A solver for these rows and small changes to them.
 
         It gives the columns price, delta, gamma and the part of the price that bears the spread.
+        For rows of the general solver the last is theta.
         """
+        chosen = rows.inputs[:, given.GENERAL] > 0
+        parts = [
+            (flags, method(composite(rows if flags.all() else rows.take(flags))))
+            for flags, method in ((~chosen, self._plain), (chosen, self._general))
+            if flags.any()
+        ]
+
+        def solve(rows: Rows) -> Floats:
+            rows, result = composite(rows), np.empty((len(chosen), 4))
+            if self.model == "no-default":
+                rows = rows.changed(given.HAZARD, 0.0)
+            for flags, method in parts:
+                result[flags] = method(rows if flags.all() else rows.take(flags))
+            return result
+
+        return solve
+
+    def _plain(self, rows: Rows) -> Solve:
         if not self.exercises:
             return closed_form.floor_plus_call
         fineness, steps = _GRIDS[self.accuracy]
@@ -85,14 +112,35 @@ class Pricer:
         if self.model == "tf":
             meshes, mode = solver.plan(rows.changed(given.HAZARD, 0.0), fineness), events.TF
         else:
-            meshes, mode = solver.plan(rows, fineness), events.ASCOT if ascot else events.AFV
+            meshes, mode = solver.plan(rows, fineness), events.ASCOT if self.ascot else events.AFV
 
         def solve(rows: Rows) -> Floats:
-            moved = rows.changed(given.HAZARD, 0.0) if self.model == "no-default" else rows
-            result = _at_true_parity(rows, solver.solve(moved, meshes, mode))
-            return result if ascot else _within_bounds(rows, result)
+            result = _at_true_parity(rows, solver.solve(rows, meshes, mode))
+            return result if self.ascot else _within_bounds(rows, result)
 
         return solve
+
+    def _general(self, rows: Rows) -> Solve:
+        plan = planning.plan(rows, _GRIDS[self.accuracy][0])
+
+        def solve(rows: Rows) -> Floats:
+            result = _at_true_parity(rows, general.solve(rows, plan))
+            interest = rows.term(terms.PAYS_ACCRUED) * closed_form.accrued(rows)
+            converted = rows.today()[:, term.OPEN] * (rows.inputs[:, given.PARITY] + interest)
+            result[:, 0] = np.maximum(result[:, 0], converted)
+            return result
+
+        return solve
+
+
+def composite(rows: Rows) -> Rows:
+    """The rows with the volatility of the stock's price in the bond's currency."""
+    own, fx = rows.inputs[:, given.VOLATILITY], rows.inputs[:, given.FX_VOLATILITY]
+    if not fx.any():
+        return rows
+    variance = own**2 + fx**2 + 2 * rows.inputs[:, given.FX_CORRELATION] * own * fx
+    both = np.sqrt(np.maximum(variance, 1e-8))
+    return rows.changed(given.VOLATILITY, np.where(fx > 0, both, own))
 
 
 def _at_true_parity(rows: Rows, result: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtest.arrays import Floats, Ints
+from backtest.arrays import Flags, Floats, Ints
 
 _MATCHED = 1e-6
 """A price this close needs no more work."""
@@ -65,12 +65,13 @@ class _State:
 
 
 def find_roots(
-    excess: Excess, first: Floats, second: Floats, search: Search
+    excess: Excess, first: Floats, second: Floats, search: Search, thorough: Flags
 ) -> tuple[Floats, Floats, Floats]:
     """Each row's root, the slope there, and the sign of the function if it has no root (else 0).
 
     `excess(index, x)` evaluates the rows `index`. The search opens at `first`, then `second`. A row
-    that opens at the foot of the range and points below it has no root.
+    that opens at the foot of the range and points below it has no root. Nor has one that follows
+    its slope down to the foot, unless it is `thorough` and so climbs the whole ladder first.
     """
     low, high = search.ladder[0], search.ladder[-1]
     state = _State(excess, len(first))
@@ -85,6 +86,10 @@ def find_roots(
     index = index[~at_once]
 
     lost = _refine(state, index, root, slopes, search)
+    ran_out = (
+        ~thorough[lost] & (state.x[2, lost] == low) & (search.direction * state.y[2, lost] > 0)
+    )
+    miss[lost[ran_out]], lost = search.direction, lost[~ran_out]
     state.x[:, lost] = state.y[:, lost] = np.nan
     index = lost
     for rung in search.ladder:

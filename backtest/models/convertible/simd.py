@@ -17,7 +17,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from backtest.models.jit import kernel
+
 WIDTH = 16
+
+inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For a kernel that only kernels call. Leaving out its Python entry shortens compilation."""
+inlined = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+pasted = kernel(_nrt=False, inline="always")
+"""For a large kernel with one caller, which would otherwise be optimised in both."""
 
 Vector: TypeAlias = Any
 

@@ -15,7 +15,7 @@ from backtest.models.convertible import mesh, rows as given, tridiagonal
 from backtest.models.convertible.coupled import exercise, substitute_pair
 from backtest.models.convertible.events import AFV, ASCOT, TF, Lane, apply_event
 from backtest.models.convertible.rows import Rows
-from backtest.models.convertible.simd import WIDTH, any_less, load, repeat, store
+from backtest.models.convertible.simd import WIDTH, any_less, inner, load, repeat, store
 from backtest.models.convertible.tridiagonal import HAZARD, STOCK, VALUE, Grid, Stage
 from backtest.models.jit import kernel
 
@@ -24,7 +24,7 @@ PRICE, DELTA, GAMMA, PART = range(4)
 
 _MAX_HAZARD = 1e4
 _ROUNDING = 1e-12
-_OVERSHOOT = (1 - mesh.STAGE) / mesh.STAGE - 1
+OVERSHOOT = (1 - mesh.STAGE) / mesh.STAGE - 1
 
 
 class Workspace(NamedTuple):
@@ -58,16 +58,16 @@ def solve(rows: Rows, meshes: Floats, mode: int) -> Floats:
     # A block runs as long as its largest row, so rows of like size go together.
     order = np.lexsort((lengths, np.floor(6 * np.log(tops)), meshes[:, mesh.CALLED]))
     blocks = np.pad(order, (0, -len(order) % WIDTH), mode="edge").reshape(-1, WIDTH)
-    nodes, part = (_table(2 * int(tops.max()) + 3, tridiagonal.NODE_FIELDS) for _ in range(2))
-    steps = _table(2 * int(lengths.max()), mesh.STEP_FIELDS)
-    work = Workspace(nodes, part, steps, _table(2, tridiagonal.MARKET_FIELDS))
+    nodes, part = (table(2 * int(tops.max()) + 3, tridiagonal.NODE_FIELDS) for _ in range(2))
+    steps = table(2 * int(lengths.max()), mesh.STEP_FIELDS)
+    work = Workspace(nodes, part, steps, table(2, tridiagonal.MARKET_FIELDS))
     coarse, fine = results = np.zeros((2, len(order), 4))
     for level, result in enumerate(results, start=1):
         _solve(Job(rows, meshes, level, mode), blocks, work, result)
     return fine + (fine - coarse) / 3
 
 
-def _table(length: int, fields: int) -> Floats:
+def table(length: int, fields: int) -> Floats:
     """Zeros that start on a cache line, since a vector that straddles two loads twice."""
     size = length * fields * WIDTH
     space = np.zeros(size + 8)
@@ -87,15 +87,15 @@ def _solve(job: Job, blocks: Ints, work: Workspace, result: Floats) -> None:
             idle, pace = length - level * int(meshes[row, mesh.STEPS]), meshes[row, mesh.PACE]
             mesh.schedule(rows, row, pace, level, mode != AFV, work.steps[idle:, :, lane])
             mesh.idle(work.steps[:, :, lane], idle)
-        _lay_out(job, block, work, count)
+        lay_out(job, block, work, count)
         _march(job, block, work, count, length)
         for lane, row in enumerate(block):
             spot = level * int(meshes[row, mesh.BELOW])
             _read(work, lane, spot, work.steps[length - 1], mode, result[row])
 
 
-@kernel(_nrt=False)
-def _lay_out(job: Job, block: Ints, work: Workspace, count: int) -> None:
+@inner
+def lay_out(job: Job, block: Ints, work: Workspace, count: int) -> None:
     """Write each lane's constants, and the parity and hazard at its nodes."""
     rows, meshes, level, mode = job
     nodes, part, _, market = work
@@ -132,7 +132,7 @@ def _lay_out(job: Job, block: Ints, work: Workspace, count: int) -> None:
             store(nodes, node, HAZARD, 0.0)
 
 
-@kernel(_nrt=False)
+@inner
 def _march(job: Job, block: Ints, work: Workspace, count: int, length: int) -> None:
     """Take every lane from maturity to its valuation date."""
     rows, mode = job.rows, job.mode
@@ -160,7 +160,7 @@ def _march(job: Job, block: Ints, work: Workspace, count: int, length: int) -> N
             tridiagonal.pay(grid, coupon, load(steps, step, mesh.CAP), trigger)
         for stage in range(2):
             strike = load(steps, step, mesh.STRIKE + stage)
-            terms = Stage(span, strike, trigger, is_open, 0.0 if stage else _OVERSHOOT)
+            terms = Stage(span, strike, trigger, is_open, 0.0 if stage else OVERSHOOT)
             if stage:
                 tridiagonal.eliminate(grid, span)
             else:
@@ -180,12 +180,12 @@ def _march(job: Job, block: Ints, work: Workspace, count: int, length: int) -> N
             substitute_pair(grid, other, terms, recall, mode == TF)
 
 
-@kernel(_nrt=False)
+@inner
 def _around(values: Floats, node: int) -> tuple[float, float, float]:
     return values[node - 1], values[node], values[node + 1]
 
 
-@kernel(_nrt=False)
+@inner
 def _read(work: Workspace, lane: int, spot: int, today: Floats, mode: int, result: Floats) -> None:
     """The value and its derivatives at the spot, from the parabola through three points."""
     nodes, part = work.nodes, work.part

@@ -14,6 +14,7 @@ from backtest.arrays import Floats
 from backtest.models.convertible import periods as term, rows as given
 from backtest.models.convertible.mesh import SMALLEST_PARITY
 from backtest.models.convertible.rows import Rows, forward_rate, zero_rate
+from backtest.models.convertible.simd import inner
 from backtest.models.jit import kernel
 
 _STOCK, _VALUE, _CHANCE, _NEXT_VALUE, _NEXT_CHANCE = range(5)
@@ -38,7 +39,7 @@ def _solve(rows: Rows, steps: int, work: Floats, result: Floats) -> None:
         result[row, 1] = left + 0.5 * result[row, 2] * (stock[1] - stock[0])
 
 
-@kernel(_nrt=False)
+@inner
 def _roll_back(rows: Rows, row: int, steps: int, work: Floats) -> None:
     periods, inputs = rows.periods, rows.inputs[row]
     now, first, line = inputs[given.NOW], int(inputs[given.FIRST]), int(inputs[given.LAST])
@@ -70,7 +71,7 @@ def _roll_back(rows: Rows, row: int, steps: int, work: Floats) -> None:
         _exercise(work, step + 2, terms, terms[term.CALL] + max(accrued, 0.0))
 
 
-@kernel(_nrt=False)
+@inner
 def _step_back(
     work: Floats, count: int, up: float, odds: float, discount: float, risk: float
 ) -> None:
@@ -85,7 +86,7 @@ def _step_back(
         stock[node] *= up
 
 
-@kernel(_nrt=False)
+@inner
 def _exercise(work: Floats, count: int, terms: Floats, strike: float) -> None:
     stock, value, chance = work[_STOCK], work[_VALUE], work[_CHANCE]
     held, mean = work[_NEXT_VALUE], work[_NEXT_CHANCE]
@@ -99,7 +100,7 @@ def _exercise(work: Floats, count: int, terms: Floats, strike: float) -> None:
         value[node] = best
 
 
-@kernel(_nrt=False)
+@inner
 def _on_date(work: Floats, count: int, terms: Floats, paid: float) -> None:
     stock, value, chance = work[_STOCK], work[_VALUE], work[_CHANCE]
     if terms[term.DIVIDEND] > 0:

@@ -17,11 +17,12 @@ from backtest.models.convertible.simd import (
     fma,
     gather,
     if_less,
+    inlined,
+    inner,
     load,
     repeat,
     store,
 )
-from backtest.models.jit import kernel
 
 # A node: its parity, the VALUE there, the operator's weights on its LOWER and UPPER neighbours, the
 # DISCOUNT rate and the SOURCE from default. Elimination leaves V[i] = LEVEL + SLOPE · V[i + 1].
@@ -54,15 +55,15 @@ class Stage(NamedTuple):
     overshoot: float
 
 
-@kernel(_nrt=False, forceinline=True)
-def _weights(diffusion: Vector, drift: Vector, down: Vector, up: Vector) -> tuple[Vector, Vector]:
+@inlined
+def weights(diffusion: Vector, drift: Vector, down: Vector, up: Vector) -> tuple[Vector, Vector]:
     """Central differences, with just enough added diffusion to keep both weights positive."""
     diffusion = max(diffusion, max(drift * up, 0.0 - drift * down))
     scale = 1.0 / (down * up * (down + up))
     return (diffusion - drift * up) * up * scale, (diffusion + drift * down) * down * scale
 
 
-@kernel(_nrt=False)
+@inner
 def build_operator(grid: Grid, rate: Vector) -> None:
     """Write the weights and discount rates. V is taken as linear in S at both ends."""
     nodes, market, count = grid
@@ -76,7 +77,7 @@ def build_operator(grid: Grid, rate: Vector) -> None:
             lower, upper = repeat(0.0), max(drift, 0.0) / up
         else:
             down = stock - load(nodes, node - 1, STOCK)
-            lower, upper = _weights(variance * stock * stock, drift, down, up)
+            lower, upper = weights(variance * stock * stock, drift, down, up)
             if any_less(top, node + 0.5):
                 edge = if_less(top, node - 0.5, 0.0, 0.0 - drift / down)
                 lower = if_less(top, node + 0.5, edge, lower)
@@ -87,7 +88,7 @@ def build_operator(grid: Grid, rate: Vector) -> None:
         store(nodes, node, DISCOUNT, rate + hazard)
 
 
-@kernel(_nrt=False)
+@inner
 def build_source(grid: Grid, is_open: Vector, strike: Vector) -> None:
     """Write the hazard times what default pays above `strike`, with its kink corrected."""
     nodes, market, count = grid
@@ -111,7 +112,7 @@ def build_source(grid: Grid, is_open: Vector, strike: Vector) -> None:
         gap = ahead
 
 
-@kernel(_nrt=False)
+@inner
 def pay(grid: Grid, coupon: Vector, strike: Vector, trigger: Vector) -> None:
     """Step back across a coupon, which the issuer can avoid by a call just before it."""
     nodes, _, count = grid
@@ -122,7 +123,7 @@ def pay(grid: Grid, coupon: Vector, strike: Vector, trigger: Vector) -> None:
         store(nodes, node, VALUE, min(load(nodes, node, VALUE) + coupon, cap))
 
 
-@kernel(_nrt=False)
+@inner
 def factor(grid: Grid, span: Vector) -> None:
     """Factor the stage's matrix while eliminating."""
     nodes, _, count = grid
@@ -139,7 +140,7 @@ def factor(grid: Grid, span: Vector) -> None:
         store(nodes, node, LEVEL, level)
 
 
-@kernel(_nrt=False)
+@inner
 def eliminate(grid: Grid, span: Vector) -> None:
     """Eliminate new values with the factors at hand."""
     nodes, _, count = grid
@@ -151,7 +152,7 @@ def eliminate(grid: Grid, span: Vector) -> None:
         store(nodes, node, LEVEL, level)
 
 
-@kernel(_nrt=False)
+@inner
 def last_below(grid: Grid, edge: Vector) -> Vector:
     """The last node below `edge`, or 0 where that is not an inner node."""
     nodes, market, count = grid
@@ -161,7 +162,7 @@ def last_below(grid: Grid, edge: Vector) -> Vector:
     return if_less(found, load(market, 0, TOP), max(found, 0.0), 0.0)
 
 
-@kernel(_nrt=False)
+@inner
 def beside_edge(grid: Grid, node: Vector, span: Vector, edge: Vector, worth: Vector) -> Vector:
     """The value at `node` if the bond is called for `worth` exactly at `edge`, just above it.
 
@@ -171,7 +172,7 @@ def beside_edge(grid: Grid, node: Vector, span: Vector, edge: Vector, worth: Vec
     nodes, market, _ = grid
     before = max(node - 1.0, 0.0)
     stock = gather(nodes, node, STOCK)
-    lower, upper = _weights(
+    lower, upper = weights(
         load(market, 0, VARIANCE) * stock * stock,
         gather(nodes, node, DRIFT),
         stock - gather(nodes, before, STOCK),
@@ -183,7 +184,7 @@ def beside_edge(grid: Grid, node: Vector, span: Vector, edge: Vector, worth: Vec
     return if_less(0.0, node, value, NEVER)
 
 
-@kernel(_nrt=False)
+@inner
 def substitute(grid: Grid, stage: Stage) -> None:
     """Finish a stage, from the top down, keeping the value between conversion and the call."""
     nodes, _, count = grid
@@ -214,7 +215,7 @@ def substitute(grid: Grid, stage: Stage) -> None:
         store(nodes, node, VALUE, fma(overshoot, value - load(nodes, node, VALUE), value))
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined
 def at_node(wanted: Vector, node: int, value: Vector) -> Vector:
     """`value` in the lanes whose `wanted` node this is, and NEVER in the rest."""
     return if_less(wanted, node - 0.5, NEVER, if_less(wanted, node + 0.5, value, NEVER))

@@ -11,8 +11,10 @@ from backtest.arrays import Floats
 from backtest.errors import unknown_name
 from backtest.models.convertible import closed_form, periods as term, rows as given
 from backtest.models.convertible.contract import Convertible
-from backtest.models.convertible.pricers import Pricer, in_chunks
-from backtest.models.convertible.rows import RateCurve, Rows, pack
+from backtest.models.convertible.packing import Batch, pack
+from backtest.models.convertible.pricers import Pricer, composite, in_chunks
+from backtest.models.convertible.rows import RateCurve, Rows
+from backtest.models.convertible.state import BondState, ExchangeRate, Issuer
 
 RISKS = ("vega", "cr01", "rho")
 
@@ -42,6 +44,8 @@ class Valuation:
     """Change in price per +1 bp of spread, which is hazard × (1 − recovery)."""
     rho: Any = None
     """Change in price per +1 bp on the whole rate curve."""
+    fx_delta: Any = 0.0
+    """Change in price per 1% rise of the stock's currency. 0 where that is the bond's own."""
 
     @property
     def clean_price(self) -> Floats:
@@ -68,6 +72,10 @@ def value_batch(
     dividend_yield: ArrayLike = 0.0,
     dividends: term.Dividends = (),
     hazard_power: ArrayLike = 0.0,
+    share_hazard: ArrayLike = 0.0,
+    state: BondState | None = None,
+    issuer: Issuer | None = None,
+    fx: ExchangeRate | None = None,
     model: str = "afv",
     risks: Sequence[str] = ("vega", "cr01"),
     accuracy: str = "standard",
@@ -79,26 +87,34 @@ def value_batch(
     The hazard at stock price S is `hazard` · (S / spot)^−`hazard_power`. At default the stock loses
     the share `stock_drop`, and the bond pays `recovery` of face or converts.
 
+    `volatility`, `rate`, the hazards and `dividend_yield` are decimals a year. `share_hazard` is
+    that of the company whose shares an exchangeable converts into. `state` is the bond's past,
+    `issuer` says how readily it calls and resets, and `fx` converts the stock's currency. `model`
+    is one of `MODELS` and `accuracy` one of `ACCURACIES`. Each of `risks` costs another solve.
+
     A row's result depends on that row alone, to the last bit.
+
+    >>> found = value_batch([Convertible(1)], 0, 0.0, spot=[80, 100], volatility=0.2, rate=0.02)
+    >>> found.price.round(2).tolist()
+    [99.45, 106.94]
     """
     pricer = Pricer(model, accuracy)
-    rows, shape = pack(
-        contracts,
-        which,
-        rate,
-        dividends,
-        elapsed=elapsed,
-        spot=spot,
-        volatility=volatility,
-        hazard=hazard,
-        recovery=recovery,
-        stock_drop=stock_drop,
-        dividend_yield=dividend_yield,
-        hazard_power=hazard_power,
-    )
+    named = {
+        "which": which,
+        "elapsed": elapsed,
+        "spot": spot,
+        "volatility": volatility,
+        "hazard": hazard,
+        "recovery": recovery,
+        "stock_drop": stock_drop,
+        "dividend_yield": dividend_yield,
+        "hazard_power": hazard_power,
+        "share_hazard": share_hazard,
+    }
+    rows, shape, _ = pack(Batch(contracts, rate, dividends, state, issuer, fx, named))
     rows = pricer.adapt(rows)
     names = ["price", "accrued", "floor", "parity", "delta", "gamma", "theta", "jump_to_default"]
-    names += checked_risks(risks)
+    names += ["fx_delta", *checked_risks(risks)]
     return Valuation(**in_chunks(lambda part, _: _value(pricer, part, risks), rows, shape, names))
 
 
@@ -153,7 +169,9 @@ def bumped_risk(
 def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats]:
     solve = pricer.on_mesh_of(rows)
     price, delta, gamma, risky = solve(rows).T
-    _, _, _, parity, volatility, hazard, recovery, drop, dividend_yield = rows.inputs.T[:9]
+    _, _, _, parity, volatility, hazard, recovery, drop, dividend_yield = composite(rows).inputs.T[
+        :9
+    ]
     line = rows.today()
     accrued = closed_form.accrued(rows)
     defaulted = closed_form.defaulted(rows)
@@ -164,7 +182,8 @@ def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats
     theta -= 0.5 * (volatility * parity) ** 2 * gamma
     if pricer.jumps:
         theta += hazard * (price - defaulted - drop * parity * delta)
-        floor = closed_form.floor(rows, hazard, 100 * recovery * hazard)
+        other = rows.inputs[:, given.SHARE_HAZARD]
+        floor = closed_form.floor(rows, hazard + other, 100 * recovery * hazard + 100 * other)
     else:
         theta += spread * risky
         floor = closed_form.floor(rows, spread, np.zeros_like(spread))
@@ -173,13 +192,18 @@ def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats
         called = (parity >= line[:, term.TRIGGER]) & np.isclose(price, strike, 1e-10, 0)
         theta = np.where(called, line[:, term.ACCRUAL], theta)
         theta[(line[:, term.OPEN] > 0) & np.isclose(price, parity, 1e-10, 0)] = 0.0
+    # The general solver gives theta itself, in place of the part that bears the spread.
+    theta = np.where(rows.inputs[:, given.GENERAL] > 0, risky, theta)
+    foreign = (rows.inputs[:, given.FX] != 1) | (rows.inputs[:, given.FX_VOLATILITY] > 0)
+    bonus = rows.inputs[:, given.BONUS]
     return {
         "price": price,
         "accrued": accrued,
         "floor": floor,
-        "parity": parity,
-        "delta": delta,
-        "gamma": gamma,
+        "parity": parity / bonus,
+        "delta": delta * bonus,
+        "gamma": gamma * bonus**2,
+        "fx_delta": np.where(foreign, 0.01 * delta * parity, 0.0),
         "theta": theta,
         "jump_to_default": defaulted - price,
     } | {risk: bumped_risk(risk, rows, price, solve, pricer.smooth) for risk in risks}
