@@ -1,9 +1,22 @@
 """A batched convertible valuation against QuantLib's 800-step tree, on one core each."""
 
+import time
+from dataclasses import replace
+
 import numpy as np
 import QuantLib as ql
 
-from backtest.models.convertible import Call, Convertible, Coupon, Put, value_batch
+from backtest.models.convertible import (
+    BondState,
+    Call,
+    ConditionalPut,
+    Convertible,
+    Coupon,
+    Issuer,
+    IssuerReset,
+    Put,
+    value_batch,
+)
 from backtest.models.threads import thread_limit
 from benchmarks.common import Figure, best_seconds, show
 from tests.convertible_models.quantlib import quantlib_bond
@@ -25,6 +38,30 @@ def _peer_seconds() -> float:
             bond.NPV()
 
     return best_seconds(prices) / PEER_ROWS
+
+
+def _chinese(soft: Convertible, elapsed: np.ndarray, market: dict) -> Figure:
+    """The soft call with every Chinese clause added, timed by turns with the soft call alone."""
+    full = replace(soft, call_days=15, call_window=30, issuer_reset=IssuerReset(0.85, 15, 30))
+    full = replace(full, conditional_put=ConditionalPut(4, 100, 0.7, 30))
+    spot = market["spot"]
+    state = BondState(
+        call_count=np.clip(spot - 120, 0, 30) // 1,
+        put_count=np.clip(3 * (72 - spot), 0, 30) // 1,
+        reset_count=np.clip(2 * (92 - spot), 0, 30) // 1,
+    )
+    further = {"state": state, "issuer": Issuer(call_intensity=4, reset_intensity=0.5)}
+    times = np.zeros((7, 2))
+    with thread_limit(1):
+        for turn, case in np.ndindex(times.shape):
+            bond, inputs = ((soft, market), (full, market | further))[case]
+            start = time.process_time()
+            value_batch([bond], 0, elapsed, **inputs, risks=())
+            times[turn, case] = (time.process_time() - start) / len(spot)
+    plain, ours = times.min(axis=0)
+    detail = f"{1e6 * ours:.1f} µs of CPU time a row, against {1e6 * plain:.1f} µs"
+    name, ratio = "Convertible: every Chinese clause and both intensities", ours / plain
+    return Figure(name, ratio, "times the soft call's time", "at most 2", ratio <= 2, detail)
 
 
 def measure() -> list[Figure]:
@@ -65,7 +102,7 @@ def measure() -> list[Figure]:
         figures.append(
             Figure(f"Convertible: {name}", times, "times QuantLib", target, times >= 50, detail)
         )
-    return figures
+    return [*figures, _chinese(soft, random.uniform(0, 6, ROWS), daily)]
 
 
 if __name__ == "__main__":

@@ -5,7 +5,18 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("convertible", "cds", "basket", "barrier", "engine", "sweep", "scale", "memory", "loading")
+NAMES = (
+    "convertible",
+    "ore",
+    "cds",
+    "basket",
+    "barrier",
+    "engine",
+    "sweep",
+    "scale",
+    "memory",
+    "loading",
+)
 
 
 def main() -> None:
