@@ -10,9 +10,9 @@ The names in `__all__` are the public surface. They load on first use, so that t
 starts quickly.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from backtest.lazy import lazy_names
 from backtest.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -43,45 +43,8 @@ if TYPE_CHECKING:
     from backtest.research.sweep import load_sweep as load_sweep, sweep as sweep
     from backtest.research.walk_forward import walk_forward as walk_forward
 
-_HOMES = {
-    "run": "api",
-    "save_run": "api",
-    "fund": "api",
-    "FundResult": "engine.fund_result",
-    "FundRules": "funds.rules",
-    "Selection": "funds.selection",
-    "Ranking": "funds.selection",
-    "Costs": "costs",
-    "Rebalance": "engine.rebalance",
-    "Result": "engine.result",
-    "load_run": "engine.store",
-    "Strategy": "engine.strategy",
-    "SimpleStrategy": "engine.per_position",
-    "Product": "engine.product",
-    "View": "engine.view",
-    "InputError": "errors",
-    "load_market": "market.load",
-    "Market": "market.market",
-    "simulate_market": "market.simulate",
-    "import_file": "market.importing",
-    "check_market": "market.checks",
-    "Convertibles": "products.convertible.product",
-    "Basket": "products.basket.product",
-    "Barrier": "products.barrier.product",
-    "report": "reporting",
-    "sweep": "research.sweep",
-    "load_sweep": "research.sweep",
-    "walk_forward": "research.walk_forward",
-    "study": "research.study",
-    "credit_link": "research.credit_link",
-}
-__all__ = [*_HOMES, "__version__"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'backtest' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"backtest.{_HOMES[name]}"), name)
+_names, __getattr__ = lazy_names(__name__)
+__all__ = [*_names, "__version__"]
 
 
 def __dir__() -> list[str]:

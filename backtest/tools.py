@@ -3,8 +3,9 @@
 The names load on first use.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from backtest.lazy import lazy_names
 
 if TYPE_CHECKING:
     from backtest.arrays import Flags as Flags, Floats as Floats
@@ -38,36 +39,7 @@ if TYPE_CHECKING:
     )
     from backtest.tearsheet.pages import Pages as Pages
 
-_MODULES = {
-    "arrays": ("Flags", "Floats"),
-    "days": ("Days",),
-    "engine.book": ("Book", "Field", "Life"),
-    "engine.instrument": ("Instrument", "Kind", "Shared"),
-    "engine.outcome": ("Outcome",),
-    "engine.quote_spans": ("QuoteSpans",),
-    "engine.strategy": ("Strategy", "Targets"),
-    "engine.view": ("View",),
-    "errors": ("InputError", "unknown_name"),
-    "models.interpolation": ("at_tenor",),
-    "models.running": ("Lagged", "LineFit"),
-    "models.running_hedge": ("HedgeRegression",),
-    "models.running_link": ("TenorForm", "p_by_tenor"),
-    "notes": ("Note", "NoteKind", "counted"),
-    "settings": ("normalise", "require"),
-    "instruments.kinds": ("BOND", "CDS", "OPTION", "STOCK"),
-    "instruments.stocks": ("Stocks",),
-    "instruments.rates": ("rates_for",),
-    "tearsheet.document": ("Chart", "Section", "Table", "Text"),
-    "tearsheet.pages": ("Pages",),
-}
-_HOMES = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'backtest.tools' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"backtest.{_HOMES[name]}"), name)
+__all__, __getattr__ = lazy_names(__name__)
 
 
 def __dir__() -> list[str]:
