@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import DAY, Dates, Flags, Floats, Ints
+from backtest.days import Days
 from backtest.market.panels import curves_of, days_of, latest
 from backtest.models.cds.standards import roll_dates
 from backtest.models.interpolation import at_tenor
-from backtest.models.running import previous, repeats
+from backtest.models.running import previous
 
 STALE_DAYS = 7
 """A quote older than this cannot be traded on."""
@@ -58,7 +59,7 @@ class Quotes:
         flag = rows["roll"].eq(True).to_numpy(bool) if "roll" in rows else np.zeros(len(rows), bool)
         repeated, series, jumps, flags = np.zeros((4, len(rows)))
         for own in rows.groupby("tenor").indices.values():
-            repeated[own] = count = repeats(shown[own])
+            repeated[own] = count = Days.of([days[own]]).repeats(shown[own])
             # A repeat is still the price of the contract that was on the run when it last moved.
             moved = days[own][np.arange(len(own)) - count]
             series[own] = roll_dates(moved, ticker, index).astype("datetime64[M]").astype(float)

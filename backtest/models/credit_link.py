@@ -72,7 +72,8 @@ def fit_link(
         return Link(np.nan, np.nan, intercepts, observations=len(y))
     sloped = len(used) > 1
     levels = np.ones((len(y), 1)) if shared_intercept else column[:, None] == used
-    design = np.column_stack([-x, *[-x * tenors[column]] * sloped, levels])
+    slopes = [-x, -x * tenors[column]] if sloped else [-x]
+    design = np.column_stack([*slopes, levels])
     errors = np.full(2, np.nan)
     if lags is None:
         fitted = np.linalg.lstsq(design, y)[0]
@@ -82,7 +83,7 @@ def fit_link(
         result = OLS(y, design).fit(cov_type="hac-groupsum", cov_kwds=options)
         # An exact fit leaves variances that round to just below zero.
         fitted, errors = result.params, np.sqrt(np.diag(result.cov_params()).clip(min=0))
-    intercepts[used] = fitted[1 + sloped :]
+    intercepts[used] = fitted[len(slopes) :]
     b, b_error = (fitted[1], errors[1]) if sloped else (0.0, np.nan)
     explained = r_squared(y, design @ fitted)
     return Link(fitted[0], b, intercepts, errors[0], b_error, explained, len(y))

@@ -15,26 +15,9 @@ def last_row(known: Flags) -> Ints:
     return np.maximum.accumulate(np.where(known, rows, -1), axis=0)
 
 
-def carry_forward(values: Floats) -> Floats:
-    """Each NaN replaced by the latest number above it, if there is one."""
-    return np.take_along_axis(values, np.maximum(last_row(~np.isnan(values)), 0), axis=0)
-
-
 def previous(values: NDArray[Any], first: Any = np.nan) -> NDArray[Any]:
     """The row before, with `first` on the first row."""
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
-
-
-def repeats(values: Floats) -> Ints:
-    """How many times running the latest number has merely repeated the one before it.
-
-    NaN is passed over. A series that has never moved is taken as stated, and gives 0.
-    """
-    seen = ~np.isnan(values)
-    before = previous(carry_forward(values))
-    moved = seen & ~np.isnan(before) & (values != before)
-    count, since = np.cumsum(seen, axis=0), last_row(moved)
-    return np.where(since < 0, 0, count - np.take_along_axis(count, np.maximum(since, 0), axis=0))
 
 
 @kernel()

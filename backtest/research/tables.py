@@ -1,6 +1,6 @@
 """Parts of a report that the research pages share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,10 +8,15 @@ import pandas as pd
 from backtest.notes import Note
 from backtest.tearsheet.closing import gravest
 from backtest.tearsheet.document import Bullets, Table
-from backtest.tearsheet.formats import number
+from backtest.tearsheet.formats import number, percent
 
+Tables = Mapping[str, pd.DataFrame]
 Columns = dict[str, tuple[str, Callable[[Any], str]]]
 """For each column that is shown, its heading and how a cell is written."""
+LIQUIDITY: Columns = {
+    "share_still": ("Spans unmoved", percent),
+    "liquid": ("Liquid", lambda liquid: "yes" if liquid else "no"),
+}
 
 
 def table(

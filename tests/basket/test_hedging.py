@@ -93,7 +93,7 @@ def test_mirror_is_equation_63_term_by_term():
     ]
     a = basket[last] - growth * basket
     found = mirror(basket, v, phi, growth)
-    assert found.b[:-1] == pytest.approx(b)
+    assert found.hedge_change[:-1] == pytest.approx(b)
     assert found.error == pytest.approx(((a[:-1] + b) ** 2).sum() / last)
     assert mirror(basket, basket[:, None], np.ones((last + 1, 1)), growth).error < 1e-25
 

@@ -66,25 +66,25 @@ def best_conditioned(
 
 @dataclass(frozen=True, eq=False)
 class Mirror:
-    """From each date to the last: the basket's change in value, and the hedge's."""
+    """From each date to the last: the basket's change in value, a(t), and the hedge's, b(t)."""
 
-    a: Floats
-    b: Floats
+    basket_change: Floats
+    hedge_change: Floats
     """As Zhu et al. (2020) print it, with the second difference of the hedge ratios."""
-    b_self_financing: Floats
+    self_financing_change: Floats
     """What the hedge makes when each trade is paid for at that date's value."""
 
     @property
     def error(self) -> float:
         """The E of Zhu et al. (2020)."""
-        return self._mean_square(self.b)
+        return self._mean_square(self.hedge_change)
 
     @property
     def self_financing_error(self) -> float:
-        return self._mean_square(self.b_self_financing)
+        return self._mean_square(self.self_financing_change)
 
-    def _mean_square(self, b: Floats) -> float:
-        return float(((self.a + b) ** 2).sum() / max(len(b) - 1, 1))
+    def _mean_square(self, hedge: Floats) -> float:
+        return float(((self.basket_change + hedge) ** 2).sum() / max(len(hedge) - 1, 1))
 
 
 def mirror(basket: Floats, hedges: Floats, ratios: Floats, growth: Floats) -> Mirror:

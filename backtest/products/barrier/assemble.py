@@ -60,7 +60,7 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
     instruments = {
         POSITION: Instrument(kinds.OPTION, np.concatenate(prices)),
         "stock": dataclasses.replace(history.share, shared=together, full_size=shares),
-        "call": _options(product, history, options, np.array([product.strike]), np.ones(1)),
+        "call": _stock_options(product, history, options, np.array([product.strike]), np.ones(1)),
     }
     saved = {
         "basket": each(lambda own: own.parts.sum(axis=1)),
@@ -74,7 +74,7 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
         "delta_shares": -np.concatenate(deltas) * shares,
     }
     if hedges:
-        instruments["option"] = _options(product, history, options, grid, option_signs(grid))
+        instruments["option"] = _stock_options(product, history, options, grid, option_signs(grid))
         stock, calls = (
             np.array([getattr(h.bought, n) for h in hedges]) for n in ("stock", "options")
         )
@@ -106,7 +106,7 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
 def _model(
     product: Settings, options: list[Option], static: bool, progress: bool
 ) -> tuple[list[Floats], list[Floats], list[marks.StaticHedge]]:
-    """Each life's prices and deltas, and its static hedge if that is wanted."""
+    """Each option's prices and deltas, and its static hedge if that is wanted."""
 
     def work(option: Option) -> tuple[Floats, Floats, list[marks.StaticHedge]]:
         hedge = [marks.static_hedge(product, option)] if static else []
@@ -140,7 +140,7 @@ def _fresh(history: History, option: Option) -> Flags:
     return history.quoted[option.rows].all(axis=1) | _knocked_out(option) | (option.years == 0)
 
 
-def _options(
+def _stock_options(
     product: Settings, history: History, options: list[Option], strikes: Floats, signs: Floats
 ) -> Instrument:
     """Options on every name at `strikes`, which are fractions of its price at each start."""

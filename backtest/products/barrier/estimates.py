@@ -47,11 +47,10 @@ def estimate(product: Settings, history: History, row: int) -> tuple[Floats, Flo
                 f"stocks, column 'close': {name} did not move before the start, or moved by over "
                 "500% a year. Check its closes and splits, or set volatilities and correlations."
             )
+    correlations = covariance / np.outer(volatilities, volatilities)
     return (
         volatilities if given[0] is None else np.array(given[0]),
-        covariance / np.outer(volatilities, volatilities)
-        if given[1] is None
-        else np.array(given[1]),
+        correlations if given[1] is None else np.array(given[1]),
         len(returns),
     )
 

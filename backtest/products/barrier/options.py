@@ -38,8 +38,8 @@ class Option:
     assets: Assets
     """The names' parts of a basket of 100, with the start's estimates."""
     call: BasketCall
-    returns: int
-    """How many the estimates rest on."""
+    return_count: int
+    """How many returns the estimates rest on."""
     parts: Floats
     """What each name's part of the basket is worth. It stands still after settlement."""
     years: Floats
@@ -149,11 +149,11 @@ def _option(product: Settings, history: History, first: int) -> Option:
         stop = _last_row(history, first + end) + 1
     parts = parts[np.minimum(np.arange(stop - first), len(parts) - 1)]
     rows = slice(first, stop)
-    calendar = np.maximum((expiry - dates).astype(float), 0.0) / 365
+    calendar_years = np.maximum((expiry - dates).astype(float), 0.0) / 365
     years = model_years(dates[rows], expiry)
     # Interest and dividends accrue by the calendar.
-    stretch = np.divide(calendar[rows], years, out=np.zeros(len(years)), where=years > 0)
-    rate = history.rates.at(calendar)[rows] * stretch
+    stretch = np.divide(calendar_years[rows], years, out=np.zeros(len(years)), where=years > 0)
+    rate = history.rates.at(calendar_years)[rows] * stretch
     drifts = rate[:, None] - history.dividend_yields[first] * stretch[:, None]
     steps = max(round(years[0] * closes_a_year(history, first)), 1)
     return Option(
@@ -162,7 +162,7 @@ def _option(product: Settings, history: History, first: int) -> Option:
         expiry=expiry,
         assets=Assets(spots, volatilities, correlations, drifts[0]),
         call=BasketCall(BASKET * product.strike, years[0], barrier, steps),
-        returns=returns,
+        return_count=returns,
         parts=parts,
         years=years,
         rate=rate,

@@ -26,14 +26,11 @@ class BarrierPages(Pages):
         return f"Option of {position}"
 
     def sections(self, found: Findings) -> list[Section]:
-        return _sections(found.result)
-
-
-def _sections(result: Result) -> list[Section]:
-    found = [Section("Hedge error", _errors(result)), Section("Knock-outs", _options(result))]
-    if "additive_holdings" in result.tables:
-        found.append(Section("The additive static hedge", _static_hedge(result)))
-    return found
+        result = found.result
+        pages = [Section("Hedge error", _errors(result)), Section("Knock-outs", _options(result))]
+        if "additive_holdings" in result.tables:
+            pages.append(Section("The additive static hedge", _static_hedge(result)))
+        return pages
 
 
 def error_table(result: Result) -> Table:
@@ -132,7 +129,7 @@ def _sources(result: Result, errors: pd.DataFrame) -> Table:
         ]
         rows.append([name, *map(_signed, [*known, error.mean() - sum(known), error.mean()])])
     return Table(
-        f"Where the {'mean ' * (len(errors) > 1)}error comes from",
+        "Where the mean error comes from" if len(errors) > 1 else "Where the error comes from",
         ["Strategy", "Premium", "Payoff", "Hedge gains", "Costs", "Financing", "Error"],
         rows,
         "Shares of the notional. Hedge gains are those of shares and single-stock options. "
@@ -282,10 +279,11 @@ def _fit(positions: pd.DataFrame) -> Table:
         "RMS error of what the strike grid buys": formats.percent(bought, 2),
         "Added by the grid": formats.percent(bought - optimal, 3, signed=True),
     }
-    return Table(
-        "What the model expects of it",
-        ["Figure", "Value"],
-        [list(row) for row in figures.items()],
+    caption = (
         "On fresh simulated paths, held to expiry and free of costs. Errors are shares of the "
-        "notional." + " All starts are pooled." * (len(positions) > 1),
+        "notional."
     )
+    if len(positions) > 1:
+        caption += " All starts are pooled."
+    rows = [list(row) for row in figures.items()]
+    return Table("What the model expects of it", ["Figure", "Value"], rows, caption)

@@ -90,7 +90,7 @@ def _estimates(product: Settings, history: History, option: Option) -> pd.DataFr
             "volatility": assets.volatilities,
             "mean_correlation": (assets.correlation.sum(axis=1) - 1) / (count - 1 or np.nan),
             "dividend_yield": history.dividend_yields[option.rows.start],
-            "returns": option.returns,
+            "returns": option.return_count,
         }
     )
 
@@ -189,7 +189,7 @@ def notes(product: Settings, history: History, options: list[Option]) -> list[No
             "short_lookback",
             f"The estimates rest on fewer returns than the lookback of {product.lookback}.",
             names,
-            [0 < option.returns < product.lookback for option in options],
+            [0 < option.return_count < product.lookback for option in options],
         ),
         *counted(
             "warning",

@@ -19,7 +19,7 @@ from backtest.models.basket.hedging import instruments_needed
 from backtest.notes import Note
 from backtest.products.basket import instruments
 from backtest.products.basket.calendar import Calendar, calendar_of
-from backtest.products.basket.correlation import Dependence, dependence
+from backtest.products.basket.correlation import Dependence, dependence_of
 from backtest.products.basket.curves import NameCurves, name_curves
 from backtest.products.basket.instruments import Swap, on_all_dates
 from backtest.products.basket.marks import ACCRUAL, STAGES, Marks, mark, states_of
@@ -42,10 +42,10 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
     on_market = product.marking == "market"
     rows = slice(calendar.first, None if on_market else calendar.first + 1)
     curves = name_curves(product, market, calendar.dates, rates, rows)
-    linked = dependence(product, market, calendar)
-    state = states_of(product, calendar, curves, linked.loadings)
+    dependence = dependence_of(product, market, calendar)
+    state = states_of(product, calendar, curves, dependence.loadings)
 
-    parameters = linked.loadings.shape[1]
+    parameters = dependence.loadings.shape[1]
     ranks = _other_ranks(product, parameters)
     members = np.arange(len(product.tickers)) < len(product.names)
     contract = Contract(
@@ -55,7 +55,7 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
     cross = "loading_gamma" not in lacks
     widened = np.broadcast_to(curves.widened, state.hazards.shape)
     with progress_bar("Pricing the basket", STAGES, progress) as advance:
-        marks = mark(product, calendar, contract, linked.copula, state, widened, cross, advance)
+        marks = mark(product, calendar, contract, dependence.copula, state, widened, cross, advance)
 
     others = [rank - 1 for rank in ranks]
     singles = list(range(contract.ranks, marks.value.shape[1]))
@@ -67,20 +67,21 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
     }
     columns: dict[str, int | list[int]] = {"": product.k - 1, "basket_": others, "cds_": singles}
     risks = _model_risks(calendar, marks, columns, cross, on_market)
-    risks |= _summary_risks(product, calendar, marks, linked, state)
+    risks |= _summary_risks(product, calendar, marks, dependence, state)
     live = on_all_dates(calendar, np.ones(len(calendar.held), bool), False)
     days = Days.of([calendar.dates])
     notes = [
         *curves.notes(product, state.alive),
-        *linked.notes,
+        *dependence.notes,
         *rates.notes([product.position], days, live),
         *_default_notes(product, calendar),
     ]
-    if needs & {"loading_delta", "loading_gamma"} and not np.ptp(linked.correlation):
+    if needs & {"loading_delta", "loading_gamma"} and not np.ptp(dependence.correlation):
         notes.append(Note("warning", "correlation_constant", _NOTHING_TO_HEDGE))
     reads: dict[str, list[str] | None] = {"rates": None, "correlations": None}
-    tables = "cds", "defaults", *["stocks"] * (product.correlation == "stocks")
-    reads |= {table: list(product.tickers) for table in tables}
+    reads |= {table: list(product.tickers) for table in ("cds", "defaults")}
+    if product.correlation == "stocks":
+        reads["stocks"] = list(product.tickers)
     if on_market:
         typical_bp = float(np.median(curves.spread_bp[0, members, -1]))
         index, chosen = instruments.choose_index(product, market, calendar, typical_bp)
@@ -108,8 +109,8 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
     )
     return Book(
         Life(days, live, calendar.dates >= calendar.end, on_all_dates(calendar, fresh, False)),
-        _positions(product, market, calendar, marks, linked),
-        instruments={name: swap.leg for name, swap in held.items()},
+        _positions(product, market, calendar, marks, dependence),
+        instruments={name: swap.instrument for name, swap in held.items()},
         fields=risks | {"cash_rate": rates.cash},
         constants={
             "cds_labels": np.array(product.tickers),
@@ -127,10 +128,9 @@ def build_book(product: Settings, market: Market, needs: frozenset[str], progres
         tables={
             "names": names,
             "unit_gains": pd.concat(
-                [instrument.frame(name, calendar) for name, instrument in held.items()],
-                ignore_index=True,
+                [swap.frame(name, calendar) for name, swap in held.items()], ignore_index=True
             ),
-            "model_risk": model_risk(contract, linked.copula, state[:1], product.k),
+            "model_risk": model_risk(contract, dependence.copula, state[:1], product.k),
         },
     )
 
@@ -174,7 +174,7 @@ def _lacks(product: Settings, parameters: int, other_ranks: int) -> dict[str, st
         if needed > count:
             lacks[need] = (
                 f"Too few names: hedging the {order} of {parameters} "
-                f"loading{'s' * (parameters > 1)} takes {needed} {what}, and there "
+                f"loading{'s' if parameters > 1 else ''} takes {needed} {what}, and there "
                 f"{'are' if count > 1 else 'is'} {count}. Give more names or fewer loadings."
             )
     return lacks
@@ -204,15 +204,15 @@ def _model_risks(
 
 
 def _summary_risks(
-    product: Settings, calendar: Calendar, marks: Marks, linked: Dependence, state: State
+    product: Settings, calendar: Calendar, marks: Marks, dependence: Dependence, state: State
 ) -> Risks:
     own = product.k - 1
     # Correlation goes as the square of the loadings' common scale.
-    scaled = (marks.delta[:, own] * linked.loadings).sum(axis=1)
-    slope = scaled / np.where(linked.correlation > 0, 2 * linked.correlation, np.nan)
+    scaled = (marks.delta[:, own] * dependence.loadings).sum(axis=1)
+    slope = scaled / np.where(dependence.correlation > 0, 2 * dependence.correlation, np.nan)
     series = {
-        "correlation": linked.correlation,
-        "loadings": linked.loadings,
+        "correlation": dependence.correlation,
+        "loadings": dependence.loadings,
         "par_bp": marks.par_bp[:, own],
         "cr01": marks.spread_delta[:, own].sum(axis=1),
         "correlation01": slope / 100,
@@ -229,12 +229,9 @@ def _quoted_hedges(
     ticker: str | None,
 ) -> tuple[dict[str, Swap], Risks, list[Note]]:
     """Single names at the tenor nearest the basket's remaining life, and the index likewise."""
-    years = np.minimum((calendar.payments[-1] - calendar.dates).astype(float) / 365, product.years)[
-        :, None
-    ]
-    names = cds_leg(
-        market, product.tickers, calendar.dates, years, rates, recovery=product.recovery
-    )
+    remaining = (calendar.payments[-1] - calendar.dates).astype(float) / 365
+    terms = calendar.dates, np.minimum(remaining, product.years)[:, None], rates
+    names = cds_leg(market, product.tickers, *terms, recovery=product.recovery)
     held = {"cds": instruments.quoted(calendar, names, product.tickers)}
     risks = {
         "cds_cr01": names.cr01,
@@ -243,15 +240,7 @@ def _quoted_hedges(
     }
     notes: list[Note] = []
     if ticker is not None:
-        index = cds_leg(
-            market,
-            [ticker],
-            calendar.dates,
-            years,
-            rates,
-            kind=kinds.INDEX,
-            recovery=product.recovery,
-        )
+        index = cds_leg(market, [ticker], *terms, kind=kinds.INDEX, recovery=product.recovery)
         held["index"] = instruments.quoted(calendar, index)
         risks |= {
             "index_cr01": index.cr01[:, 0],
@@ -271,13 +260,12 @@ def _default_notes(product: Settings, calendar: Calendar) -> list[Note]:
         effect = "It is outside the basket."
         if name < len(product.names):
             gone += 1
-            effect = "The basket had already paid."
-            if gone <= product.k:
-                effect = (
-                    "The basket paid and ended."
-                    if gone == product.k
-                    else "The basket stepped down."
-                )
+            if gone < product.k:
+                effect = "The basket stepped down."
+            elif gone == product.k:
+                effect = "The basket paid and ended."
+            else:
+                effect = "The basket had already paid."
         if (calendar.default_date == date).sum() > 1:
             effect += " Defaults on one date are taken in the order of the names."
         event = f"{product.tickers[name]} defaulted on {date}"
@@ -287,7 +275,7 @@ def _default_notes(product: Settings, calendar: Calendar) -> list[Note]:
 
 
 def _positions(
-    product: Settings, market: Market, calendar: Calendar, marks: Marks, linked: Dependence
+    product: Settings, market: Market, calendar: Calendar, marks: Marks, dependence: Dependence
 ) -> pd.DataFrame:
     listed = rate_rows(market, product.currency).get("currency", pd.Series()).dropna().unique()
     terms = {
@@ -300,7 +288,7 @@ def _positions(
         "k": product.k,
         "maturity": calendar.payments[-1].astype("datetime64[us]"),
         "premium_bp": marks.premium[product.k - 1] * 1e4 / ACCRUAL,
-        "model": linked.model,
-        "correlation_source": linked.source,
+        "model": dependence.model,
+        "correlation_source": dependence.source,
     }
     return pd.DataFrame([terms])

@@ -25,6 +25,7 @@ class Calendar:
     dates: Dates
     """History, and then the `held` dates."""
     first: int
+    """The row of the start in `dates`."""
     payments: Dates
     default_date: Dates
     """For each ticker. NaT unless it is within both the run and the contract."""

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Flags, Floats
+from backtest.days import Days
 from backtest.errors import InputError
 from backtest.instruments.stocks import Stocks
 from backtest.market.market import Market
 from backtest.market.panels import latest
 from backtest.models.basket import Copula
 from backtest.models.basket.copula import MAX_CORRELATION, chosen_model
-from backtest.models.running import carry_forward, previous
+from backtest.models.running import previous
 from backtest.notes import Note, NoteKind, counted
 from backtest.products.basket.calendar import Calendar, own_label
 from backtest.products.basket.curves import name_quotes
@@ -34,12 +35,10 @@ class Dependence:
     notes: list[Note]
 
 
-def dependence(product: Settings, market: Market, calendar: Calendar) -> Dependence:
+def dependence_of(product: Settings, market: Market, calendar: Calendar) -> Dependence:
     """A correlation that moves scales all the loadings in proportion."""
-    count, lists = (
-        len(product.tickers),
-        (product.loadings, product.sectors, product.factor_loadings),
-    )
+    count = len(product.tickers)
+    lists = product.loadings, product.sectors, product.factor_loadings
     copula, shape, model = chosen_model(count, *lists, USUAL_CORRELATION)
     linked = (copula.sector[:, None] == copula.sector) & ~np.eye(count, dtype=bool)
     if not linked.any():
@@ -134,7 +133,8 @@ def _estimate(
     pairs = matrices[:, linked]
     known = np.isfinite(pairs)
     with np.errstate(invalid="ignore"):
-        mean = carry_forward(np.where(known, pairs, 0).sum(axis=1) / known.sum(axis=1))
+        mean = np.where(known, pairs, 0).sum(axis=1) / known.sum(axis=1)
+    mean = Days.of([calendar.dates]).carry(mean)
     # A date's mark takes the estimate of the date before, so that its own move counts only once.
     mean, known = previous(mean)[calendar.first :], previous(known, False)
     message = (

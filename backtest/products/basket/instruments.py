@@ -1,4 +1,4 @@
-"""Swaps as legs of the ledger, each with the split of its gains by cause."""
+"""Swaps as instruments, each with the split of its gains by cause."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -26,19 +26,17 @@ from backtest.products.basket.settings import Settings
 
 @dataclass(frozen=True)
 class Swap:
-    """A leg, and for the held dates by its labels: `CAUSES`, and the `value` that E is taken on."""
+    """`parts` are held dates by labels: the gains by `CAUSES`, and the `value` that E is of."""
 
-    leg: Instrument
+    instrument: Instrument
     parts: dict[str, Floats]
 
     def frame(self, name: str, calendar: Calendar) -> pd.DataFrame:
-        labels = self.leg.legs(name)
+        labels = self.instrument.legs(name)
         keys = {
             "date": np.tile(calendar.held.astype("datetime64[us]"), len(labels)),
             "instrument": np.repeat(labels, len(calendar.held)),
-            "running": np.isfinite(self.leg.value[calendar.first :])
-            .reshape(-1, len(labels))
-            .T.ravel(),
+            "running": np.isfinite(self.instrument.value[calendar.first :]).T.ravel(),
         }
         return pd.DataFrame(keys | {part: values.T.ravel() for part, values in self.parts.items()})
 

@@ -30,21 +30,20 @@ class BasketPages(Pages):
     noun = "basket"
 
     def sections(self, found: Findings) -> list[Section]:
-        return _sections(found.result)
-
-
-def _sections(result: Result) -> list[Section]:
-    hedged = [name for name in result.strategies if name != "unhedged"]
-    pages = [
-        Section("The basket", [_terms(result), *_marks(result), _names(result), _models(result)]),
-        Section("What caused the P&L", _attribution(result)),
-    ]
-    if hedged:
-        pages += [
-            Section("The hedges held", [_held(result, name) for name in hedged]),
-            Section("The hedging error of Zhu et al. (2020)", _mirror(result, hedged)),
+        result = found.result
+        hedged = [name for name in result.strategies if name != "unhedged"]
+        pages = [
+            Section(
+                "The basket", [_terms(result), *_marks(result), _names(result), _models(result)]
+            ),
+            Section("What caused the P&L", _attribution(result)),
         ]
-    return pages
+        if hedged:
+            pages += [
+                Section("The hedges held", [_held(result, name) for name in hedged]),
+                Section("The hedging error of Zhu et al. (2020)", _mirror(result, hedged)),
+            ]
+        return pages
 
 
 def _terms(result: Result) -> Text:

@@ -17,8 +17,10 @@ def tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     causes = {cause: (overnight * units[cause]).sum(axis=1).to_numpy() for cause in CAUSES}
     causes["financing"] = ledger.column(postings.FINANCING)
     causes["costs"] = ledger.column(postings.COSTS) + ledger.column(postings.BORROW)
-    paths = vars(mirror_of(outcome))
-    dates = units.index[: len(next(iter(paths.values())))]
+    found = mirror_of(outcome)
+    paths = {"a": found.basket_change, "b": found.hedge_change}
+    paths["b_self_financing"] = found.self_financing_change
+    dates = units.index[: len(found.basket_change)]
     return {
         "attribution": pd.DataFrame({"date": units.index, "strategy": ""} | causes),
         "mirror": pd.DataFrame({"date": dates, "strategy": ""} | paths),

@@ -117,7 +117,7 @@ def credit_link(
         notes += counted("warning", code, message, missing.index, missing, "fits")
     about = {
         "market": market.name,
-        "labels": ["simulated data"] * market.simulated,
+        "labels": ["simulated data"] if market.simulated else [],
         "start": str(min(name.dates[0] for name in names)),
         "end": str(max(name.dates[-1] for name in names)),
         "input_hash": market.fingerprint(),
@@ -133,10 +133,10 @@ def _fits(name: Name, horizon: int, columns: slice, shared: bool = False) -> Row
 
     R-squared is of the logarithms that are regressed; squared errors are of the spread in bp.
     """
-    tenors, spreads, split = name.tenors[columns], name.spreads[:, columns], name.split
+    tenors, spreads, split = name.tenors[columns], name.log_spreads[:, columns], name.test_start
     for model, x, y, lags in (
-        ("level", name.stock, spreads, max(min(LEVEL_LAGS, len(spreads) // 4), 1)),
-        ("return", changes(name.stock, horizon), changes(spreads, horizon), 2 * horizon),
+        ("level", name.log_stock, spreads, max(min(LEVEL_LAGS, len(spreads) // 4), 1)),
+        ("return", changes(name.log_stock, horizon), changes(spreads, horizon), 2 * horizon),
     ):
         whole = fit_link(x, y, tenors, shared_intercept=shared, lags=lags)
         train = fit_link(x[:split], y[:split], tenors, shared_intercept=shared)
@@ -178,15 +178,17 @@ def _joint(name: Name, horizon: int) -> Rows:
 
 
 def _predictions(name: Name, horizon: int) -> Rows:
-    found = predict_spreads(name.stock, name.spreads, name.tenors, name.split, horizon)
+    found = predict_spreads(name.log_stock, name.log_spreads, name.tenors, name.test_start, horizon)
     # All approaches are judged on the same dates.
-    known = np.isfinite([own[:, name.main] for own in (name.spreads, *found.values())]).all(axis=0)
-    actual = np.exp(name.spreads[known, name.main])
-    for approach, logs in found.items() if known.sum() > 1 else ():
-        predicted = np.exp(logs[known, name.main].clip(max=100))
+    known = np.isfinite([name.log_spreads, *found.values()]).all(axis=0)[:, name.main_column]
+    actual = np.exp(name.log_spreads[known, name.main_column])
+    if len(actual) < 2:
+        return
+    for approach, logs in found.items():
+        predicted = np.exp(logs[known, name.main_column].clip(max=100))
         error = mean_square_error(actual, predicted)
         yield {
-            "tenor": name.tenors[name.main],
+            "tenor": name.tenors[name.main_column],
             "approach": approach,
             "days": len(actual),
             "rmse_bp": np.sqrt(error),
@@ -199,8 +201,8 @@ def _names_table(market: Market, names: list[Name], regressions: pd.DataFrame) -
     table = pd.DataFrame(
         {
             "ticker": name.ticker,
-            "tenor": name.tenors[name.main],
-            "mean_spread_bp": np.nanmean(np.exp(name.spreads[:, name.main])),
+            "tenor": name.tenors[name.main_column],
+            "mean_spread_bp": np.nanmean(np.exp(name.log_spreads[:, name.main_column])),
         }
         for name in names
     )

@@ -31,7 +31,7 @@ def by_tenor(regressions: pd.DataFrame, column: str, title: str, unit: str) -> C
         axes.locator_params("x", integer=True)
         style.legend(figure)
 
-    caption = "The median name, and the middle half of them." * several
+    caption = "The median name, and the middle half of them." if several else ""
     return Chart(f"{column}_by_tenor", title, draw, caption, wide=False, height=2.5)
 
 
@@ -66,13 +66,13 @@ def scatter(names: pd.DataFrame, lines: pd.DataFrame, against: str) -> Chart:
 
 def of_name(name: Name, horizon: int) -> list[Chart]:
     """A name's history, its two regressions, and its predicted spreads."""
-    spread, tenor = name.spreads[:, [name.main]], name.tenors[[name.main]]
+    spread, tenor = name.log_spreads[:, [name.main_column]], name.tenors[[name.main_column]]
     unit = f"{tenor[0]:g}-year spread"
 
     def history(figure: Figure) -> None:
         top, bottom = figure.subplots(2, sharex=True)
         for axes, logs, label in (
-            (top, name.stock, "stock, per share"),
+            (top, name.log_stock, "stock, per share"),
             (bottom, spread[:, 0], "spread, bp"),
         ):
             known = np.isfinite(logs)
@@ -81,14 +81,16 @@ def of_name(name: Name, horizon: int) -> list[Chart]:
 
     def regression(model: str) -> Chart:
         level = model == "level"
-        x, y = (values if level else changes(values, horizon) for values in (name.stock, spread))
-        fit = fit_link(x[: name.split], y[: name.split], tenor)
+        x, y = (
+            values if level else changes(values, horizon) for values in (name.log_stock, spread)
+        )
+        fit = fit_link(x[: name.test_start], y[: name.test_start], tenor)
 
         def draw(figure: Figure) -> None:
             axes, line = figure.subplots(), np.sort(x[np.isfinite(x)])
             for rows, colour, label in (
-                (slice(name.split), style.SERIES[3], "training"),
-                (slice(name.split, None), COLOURS[model], "test"),
+                (slice(name.test_start), style.SERIES[3], "training"),
+                (slice(name.test_start, None), COLOURS[model], "test"),
             ):
                 axes.plot(x[rows], y[rows], "o", ms=1.8, mew=0, color=colour, label=label)
             axes.plot(line, fit.predict(line, tenor), color=style.INK, label="training fit")
@@ -99,8 +101,10 @@ def of_name(name: Name, horizon: int) -> list[Chart]:
         return Chart(f"{model}_fit", f"The {model} model", draw, wide=False, height=2.5)
 
     def predictions(figure: Figure) -> None:
-        axes, test = figure.subplots(), slice(name.split, None)
-        found = predict_spreads(name.stock, name.spreads, name.tenors, name.split, horizon)
+        axes, test = figure.subplots(), slice(name.test_start, None)
+        found = predict_spreads(
+            name.log_stock, name.log_spreads, name.tenors, name.test_start, horizon
+        )
         actual = np.exp(spread[test, 0])
         axes.plot(name.dates[test], actual, color=style.INK, label="quoted", zorder=3)
         for approach, logs in found.items():
@@ -111,7 +115,7 @@ def of_name(name: Name, horizon: int) -> list[Chart]:
                     "lw": 0.8,
                     "ls": "--" if refit == "static" else "-",
                 }
-                values = np.exp(logs[test, name.main].clip(max=100))
+                values = np.exp(logs[test, name.main_column].clip(max=100))
                 axes.plot(name.dates[test], values, label=approach, **line)
         axes.set(ylabel=f"{unit}, bp", ylim=(0, min(axes.get_ylim()[1], 2 * np.nanmax(actual))))
         style.legend(figure)
@@ -121,6 +125,6 @@ def of_name(name: Name, horizon: int) -> list[Chart]:
         regression("level"),
         regression("return"),
     ]
-    if np.isfinite(spread[name.split :]).sum() > 1:
+    if np.isfinite(spread[name.test_start :]).sum() > 1:
         charts.append(Chart("predictions", "Predicted spreads in the test period", predictions))
     return charts

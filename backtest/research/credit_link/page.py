@@ -11,12 +11,11 @@ from backtest.research import diversification
 from backtest.research.credit_link import charts
 from backtest.research.credit_link.series import TRAINING_SHARE, Name
 from backtest.research.liquidity import RULE
-from backtest.research.tables import Columns, table, whole
+from backtest.research.tables import LIQUIDITY, Columns, Tables, table, whole
 from backtest.tearsheet.closing import closing
 from backtest.tearsheet.document import Block, Document, Section, Text
 from backtest.tearsheet.formats import count, number, percent
 
-Tables = Mapping[str, pd.DataFrame]
 _three = partial(number, digits=3)
 _FIT: Columns = {
     "r_squared": ("R²", number),
@@ -64,8 +63,9 @@ def _summary(tables: Tables, about: Mapping[str, Any]) -> list[Block]:
     names, regressions, chosen = tables["names"], tables["regressions"], about["settings"]
     level, returns = (number(names[f"{model}_p"].median()) for model in ("level", "return"))
     clear = int((names["return_p"] > 1.96 * names["return_p_error"]).sum())
+    subject = "The median p" if len(names) > 1 else "p"
     lead = (
-        f"{'The median ' * (len(names) > 1)}p is {returns} on {chosen['horizon']}-day returns and "
+        f"{subject} is {returns} on {chosen['horizon']}-day returns and "
         f"{level} on levels. On returns it is clearly above zero for {clear} of "
         f"{count(len(names), 'name')}."
     )
@@ -156,9 +156,9 @@ def _across(tables: Tables) -> list[Block]:
         "slope_error": ("Error", partial(number, digits=4)),
         "r_squared": ("R²", number),
     }
-    caption = "Too few names have a debt_to_equity in bonds to set p against leverage." * (
-        "debt_to_equity" not in set(lines["against"])
-    )
+    caption = ""
+    if "debt_to_equity" not in set(lines["against"]):
+        caption = "Too few names have a debt_to_equity in bonds to set p against leverage."
     return [
         charts.histogram(names),
         *(charts.scatter(names, own, key) for key, own in lines.groupby("against", sort=False)),
@@ -175,7 +175,6 @@ def _every_name(names: pd.DataFrame) -> Block:
         "level_p_error": ("Error", number),
         "return_p": ("Return p", number),
         "return_p_error": ("Error", number),
-        "share_still": ("Spans unmoved", percent),
-        "liquid": ("Liquid", lambda liquid: "yes" if liquid else "no"),
+        **LIQUIDITY,
     }
     return table("", names, columns, RULE, sortable=True)

@@ -23,15 +23,15 @@ class Name:
 
     ticker: str
     dates: Dates
-    stock: Floats
-    spreads: Floats
+    log_stock: Floats
+    log_spreads: Floats
     """Dates by `tenors`, of basis points."""
     tenors: Floats
-    split: int
+    test_start: int
     """The first row of the test period."""
 
     @property
-    def main(self) -> int:
+    def main_column(self) -> int:
         """The column of the tenor that stands for the name."""
         return nearest_five_years(self.tenors)
 
@@ -51,8 +51,9 @@ def paired_names(
     names, unused = [], []
     for ticker, default in zip(chosen, default_events(market, chosen)[0], strict=True):
         name = _name(ticker, closes[ticker], curves[ticker], default, split)
-        names += [name] if name else []
-        unused.append(len(curves[ticker]) - (np.isfinite(name.spreads).sum() if name else 0))
+        if name:
+            names.append(name)
+        unused.append(len(curves[ticker]) - (np.isfinite(name.log_spreads).sum() if name else 0))
     if not names:
         raise InputError(
             f"No ticker of {market.name} has a stock close and a CDS quote on the same "

@@ -135,7 +135,7 @@ def _experiment(
     first = next(iter(paths.values()))
     note += (
         f" With a self-financing b(t), the first row's E is {first.self_financing_error:.4f}; "
-        f"with no hedge it is {(first.a**2).sum() / (len(_TIMES) - 1):.4f}."
+        f"with no hedge it is {(first.basket_change**2).sum() / (len(_TIMES) - 1):.4f}."
     )
     name = "basket-" + title.split(":")[0].lower().replace(" ", "-")
     chart = Chart(name, "a(t), and the b(t) that should mirror it", _drawing(paths), height=2.4)
@@ -145,11 +145,13 @@ def _experiment(
 def _drawing(paths: Mapping[str, Mirror]) -> Callable[[Figure], None]:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        axes.plot(_TIMES, next(iter(paths.values())).a, label="a(t)")
+        axes.plot(_TIMES, next(iter(paths.values())).basket_change, label="a(t)")
         drawn: list[Mirror] = []
         for label, path in paths.items():
-            if not any(np.allclose(path.b, other.b, atol=1e-5) for other in drawn):
-                axes.plot(_TIMES, path.b, label=f"b(t), {label}")
+            if not any(
+                np.allclose(path.hedge_change, other.hedge_change, atol=1e-5) for other in drawn
+            ):
+                axes.plot(_TIMES, path.hedge_change, label=f"b(t), {label}")
                 drawn.append(path)
         axes.set(xlabel="t, years", ylabel="change from t to the default")
         style.legend(figure)

@@ -11,7 +11,7 @@ from backtest.notes import Note
 from backtest.research import diversification
 from backtest.research.liquidity import RULE
 from backtest.research.study import charts
-from backtest.research.tables import Columns, limits, table, whole
+from backtest.research.tables import LIQUIDITY, Columns, Tables, limits, table, whole
 from backtest.tearsheet import formats
 from backtest.tearsheet.charts import cumulative
 from backtest.tearsheet.closing import closing
@@ -20,7 +20,6 @@ from backtest.tearsheet.formats import count, number, percent, ratio
 from backtest.tearsheet.performance import ratio_table
 from backtest.tearsheet.verdict import comparison
 
-Tables = Mapping[str, pd.DataFrame]
 _STATISTICS: Columns = {
     "variance_ratio": ("F", ratio),
     "variance_vs_unhedged": ("Against unhedged", ratio),
@@ -46,7 +45,8 @@ def document(tables: Tables, notes: list[Note], about: Mapping[str, Any]) -> Doc
         ("Spread sources", "sources", _sources),
         ("CDS liquidity", "liquidity", _liquidity),
     ):
-        sections += [Section(title, blocks(tables[name]))] if name in tables else []
+        if name in tables:
+            sections.append(Section(title, blocks(tables[name])))
     size = count(tables["positions"]["position"].nunique(), "position")
     return Document(
         "Which hedge works, and where",
@@ -59,7 +59,9 @@ def document(tables: Tables, notes: list[Note], about: Mapping[str, Any]) -> Doc
 
 
 def _with_interval(form: Callable[[float], str], value: float, low: float, high: float) -> str:
-    return form(value) + f" ({formats.interval(low, high, form)})" * bool(high - low > 1e-9)
+    if high - low > 1e-9:
+        return f"{form(value)} ({formats.interval(low, high, form)})"
+    return form(value)
 
 
 def _median_table(title: str, rows: pd.DataFrame, caption: str = "") -> Block:
@@ -79,7 +81,7 @@ def _median_table(title: str, rows: pd.DataFrame, caption: str = "") -> Block:
         del columns["variance_vs_unhedged"]
         columns = {"group": ("Group", str), **columns}
         frame["group"] = frame["group"].mask(frame["group"].duplicated(), "")
-    return table(title, frame, columns, caption, text_columns=1 + grouped)
+    return table(title, frame, columns, caption, text_columns=2 if grouped else 1)
 
 
 def _hedges(rows: pd.DataFrame, baseline: str) -> pd.DataFrame:
@@ -275,8 +277,7 @@ def _liquidity(rows: pd.DataFrame) -> list[Block]:
         "tenor": ("Tenor", "{:g}".format),
         "quotes": ("Quotes", whole),
         "mean_spread_bp": ("Mean spread, bp", whole),
-        "share_still": ("Spans unmoved", percent),
-        "liquid": ("Liquid", lambda liquid: "yes" if liquid else "no"),
+        **LIQUIDITY,
     }
     words = f"{RULE} Liquid over the run's dates: {rows['liquid'].sum()} of {len(rows)}."
     return [Text(words), table("", rows, columns, sortable=True)]
