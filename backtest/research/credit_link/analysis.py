@@ -180,7 +180,7 @@ def _joint(name: Name, horizon: int) -> Rows:
 def _predictions(name: Name, horizon: int) -> Rows:
     found = predict_spreads(name.log_stock, name.log_spreads, name.tenors, name.test_start, horizon)
     # All approaches are judged on the same dates.
-    known = np.isfinite([name.log_spreads, *found.values()]).all(axis=0)[:, name.main_column]
+    known = np.isfinite([name.log_spreads, *found.values()])[..., name.main_column].all(axis=0)
     actual = np.exp(name.log_spreads[known, name.main_column])
     if len(actual) < 2:
         return
