@@ -13,11 +13,20 @@ class InputError(ValueError):
     """A fault in the user's files, settings or strategy. The message says where, and the remedy.
 
     The command line prints the message alone and exits with status 2.
+
+    `unknown_name` has an example.
     """
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that matches nothing, offering the nearest one that does."""
+    """The error for a name that matches nothing, offering the nearest one that does.
+
+    `what` says what sort of thing `name` should be. The `InputError` is returned, for you to raise.
+
+    >>> raise unknown_name("ticker", "ACNE", ["ACME", "ZETA"])
+    Traceback (most recent call last):
+    backtest.errors.InputError: Unknown ticker 'ACNE'. Did you mean 'ACME'? Choose from: ACME, ZETA.
+    """
     names = sorted(known)
     nearest = get_close_matches(name, names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
