@@ -31,12 +31,17 @@ class QuoteSpans:
         self._sums = np.full((count, width), np.nan)
         self._days = np.zeros(count)
 
-    def add(self, view: View, amounts: Floats) -> tuple[Flags, Floats, Floats]:
-        """Add today's. Returns the positions whose span just ended, and their sums and dates."""
+    def add(
+        self, view: View, amounts: Floats, only: Flags | bool = True
+    ) -> tuple[Flags, Floats, Floats]:
+        """Add today's. Returns the positions whose span just ended, and their sums and dates.
+
+        A span ends where the position is quoted, and its stock if it has one, and `only` is true.
+        """
         self._sums += amounts
         self._days += view.dated
         priced = view.priced
-        quoted = view.fresh & view.stock_fresh & priced
+        quoted = view.fresh & (view.stock_fresh | np.isnan(view.stock)) & priced & only
         ended = quoted & np.isfinite(self._sums.sum(axis=1))
         sums, days = self._sums[ended], self._days[ended]
         self._sums[quoted], self._days[quoted] = 0.0, 0.0

@@ -32,6 +32,7 @@ class HedgeRegression:
     shrinkage: 1 / the prior variance of an own coefficient.
     long_weight: the share of the loss on week-long returns, which see the moves that a slow quote
         shows a day late.
+    as_one: a date's bonds count as one observation, as they should if they all move together.
 
     The estimates start at zero, and are in `pooled` (by column) and `own` (bonds by columns).
 
@@ -50,9 +51,10 @@ class HedgeRegression:
         peer_half_life: float,
         shrinkage: float,
         long_weight: float,
+        as_one: bool = False,
     ):
         bonds, width = shape
-        self._settings = 0.5 ** (1 / half_life), shrinkage, long_weight
+        self._settings = 0.5 ** (1 / half_life), shrinkage, long_weight, bool(as_one)
         self._peer_decay = 0.5 ** (1 / peer_half_life)
         self._ridge = _POOLED_RIDGE * np.eye(width)
         # The normal equations, each with its right-hand side as a last column.
@@ -106,6 +108,7 @@ def _learn(
     decay: float,
     shrinkage: float,
     long_weight: float,
+    as_one: bool,
     peer_normal: Floats,
     own_normal: Floats,
     recent: Floats,
@@ -137,6 +140,8 @@ def _learn(
 
         # Weighting peers by full precision would let a few quiet bonds speak for all.
         weight = 1 / (np.sqrt(variance) * _USUAL_NOISE)
+        if as_one:
+            weight /= len(bonds)
         for i in range(width):
             for j in range(width + 1):
                 peer_normal[i, j] += weight * (short * now[i] * now[j] + long * week[i] * week[j])
@@ -160,3 +165,54 @@ def _solve(system: Floats) -> None:
                 factor = system[i, pivot] / system[pivot, pivot]
                 for j in range(pivot, system.shape[1]):
                     system[i, j] -= factor * system[pivot, j]
+
+
+class BookRegression:
+    """A ridge regression for each of some books, on the sums of their bonds' rows.
+
+    `half_life` is in a book's dates. `shrinkage` is 1 / the prior variance of a coefficient.
+    """
+
+    def __init__(self, books: int, width: int, half_life: float, shrinkage: float):
+        self._decay, self._ridge = 0.5 ** (1 / half_life), shrinkage * np.eye(width)
+        self._normal = np.zeros((books, width, width + 1))
+        self._noise = np.zeros((books, 2))
+        self.coefficients = np.zeros((books, width))
+
+    def update(self, books: Ints, rows: Floats, sizes: Floats) -> None:
+        """Add a date: rows of x then y, each with its book and the signed amount held."""
+        for book in np.unique(books[sizes != 0]):
+            own = (books == book) & (sizes != 0)
+            row = (rows[own] * sizes[own, None]).sum(axis=0) / np.abs(sizes[own]).sum()
+            miss = row[-1] - row[:-1] @ self.coefficients[book]
+            self._noise[book] = self._decay * self._noise[book] + (miss * miss, 1.0)
+            self._normal[book] = self._decay * self._normal[book] + np.outer(row[:-1], row)
+            variance = self._noise[book, 0] / self._noise[book, 1] + _LEAST_VARIANCE
+            normal = self._normal[book]
+            system = normal[:, :-1] + variance * self._ridge
+            self.coefficients[book] = np.linalg.solve(system, normal[:, -1])
+
+
+class RunningBeta:
+    """The slope of y on x for each of some groups, weighted to the last `half_life` updates."""
+
+    def __init__(self, groups: int, half_life: float):
+        self._decay = 0.5 ** (1 / half_life)
+        self._sums = np.zeros((5, groups))
+        self.seen = np.zeros(groups)
+        """The updates in which x moved."""
+
+    def update(self, groups: Ints, rows: Floats) -> None:
+        """Add a date: rows of x and y, which are summed within each of their `groups`."""
+        x, y = (np.bincount(groups, column, len(self.seen)) for column in rows.T)
+        moved = x != 0
+        self._sums *= np.where(moved, self._decay, 1.0)
+        self._sums += [moved, x, moved * y, x * x, x * y]
+        self.seen += moved
+
+    def slope(self, centred: bool) -> Floats:
+        """About the means, or about zero. NaN where there is nothing to fit."""
+        weight, x, y, xx, xy = self._sums
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = x / weight if centred else 0.0
+            return (xy - mean * y) / (xx - mean * x)

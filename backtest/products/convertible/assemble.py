@@ -228,7 +228,6 @@ def _fields(
         "spread_source": Field(
             valued.spreads.source[kept].astype(np.int8), categories=tuple(SOURCES)
         ),
-        "straight_bond": Field(universe.straight[kept]),
         "priced": Field(shown[kept]),
         "fresh": Field((settled.quoted | warm_quote)[kept], event=True),
         "stock": Field(stocks.value, shared=by_stock),

@@ -25,7 +25,9 @@ from backtest.products.convertible.strategies.credit_delta import (
 from backtest.products.convertible.strategies.delta_bond import DeltaBond
 from backtest.products.convertible.strategies.delta_cds import DeltaCds
 from backtest.products.convertible.strategies.index_hedge import IndexHedge
+from backtest.products.convertible.strategies.merton_delta import MertonDelta
 from backtest.products.convertible.strategies.min_variance import MinVariance
+from backtest.products.convertible.strategies.proxy_hedge import ProxyHedge
 from backtest.products.convertible.strategies.rate_hedge import RateHedge
 from backtest.products.convertible.stress import stress_table
 from backtest.reference import documented
@@ -52,11 +54,13 @@ class Convertibles(Settings, Product):
         CreditDeltaReturn,
         IndexHedge,
         MinVariance,
+        ProxyHedge,
     )
     on_request: ClassVar[Mapping[type[Strategy], str]] = {
         DeltaBond: "Runs only when named: the straight bond that it sells has no quotes.",
         Ascot: "Runs only when named: the data has no quotes of the option that it holds.",
         RateHedge: "Runs on convertibles only when named: its government bonds have no quotes.",
+        MertonDelta: "Runs on convertibles only when named.",
     }
 
     def for_market(self, market: Market) -> Product:
@@ -86,7 +90,7 @@ class StraightBonds(Convertibles):
     """What `Convertibles` becomes where every bond that it holds is straight."""
 
     baseline = RateHedge
-    strategies = (RateHedge,)
+    strategies = (RateHedge, *(k for k in Convertibles.strategies if k is not BsDelta), MertonDelta)
     on_request: ClassVar[Mapping[type[Strategy], str]] = {}
 
 
@@ -95,5 +99,5 @@ class MixedBonds(Convertibles):
 
     strategies = tuple(dict.fromkeys([*Convertibles.strategies, *StraightBonds.strategies]))
     on_request: ClassVar[Mapping[type[Strategy], str]] = {
-        kind: why for kind, why in Convertibles.on_request.items() if kind is not RateHedge
+        kind: why for kind, why in Convertibles.on_request.items() if kind in (DeltaBond, Ascot)
     }

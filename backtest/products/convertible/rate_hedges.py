@@ -68,10 +68,15 @@ def rate_hedges(
         full_size=np.ones(hedge.shape),
     )
     reason = "It has no government curve while it is held. Add one to rates."
-    unserved = np.flatnonzero(~days.any(served & life.live))
+    # A straight bond is always reported under its baseline, and the lack of rates is noted.
+    unserved = np.flatnonzero(~days.any(served & life.live) & ~universe.is_straight)
     return Hedges(
         {GOVERNMENT: government},
-        {"key_rate_dv01": Field(dv01), "rate_hedge": Field(hedge, sized=True)},
+        {
+            "key_rate_dv01": Field(dv01),
+            "rate_hedge": Field(hedge, sized=True),
+            "unit_rate_hedge": Field(hedge),
+        },
         {GOVERNMENT: {universe.names[n]: reason for n in unserved}},
         [_curve_note(universe.product.par_yields)],
         {"rate_tenors": tenors},

@@ -3,7 +3,9 @@
 import numpy as np
 
 from backtest.arrays import Flags
+from backtest.days import Days
 from backtest.engine.book import Field, Life
+from backtest.engine.instrument import Shared
 from backtest.instruments.hedges import Hedges
 from backtest.models import merton
 from backtest.products.convertible.spreads import equity_value
@@ -26,8 +28,11 @@ def stock_hedges(
     abroad = (stated.nunique(axis=1) > 1).to_numpy() & universe.is_straight
     usable = ~abroad[universe.bond]
     hedges = Hedges(
-        fields={"has_stock": Field((usable & ~np.isnan(universe.stock))[kept])},
-        lacks={"stock": lacking(usable & universe.stock_trades, reason)},
+        fields={
+            "has_stock": Field((usable & ~np.isnan(universe.stock))[kept]),
+            "straight_bond": Field(universe.is_straight, shared=_for_good(life)),
+        },
+        lacks={"stock": lacking(~universe.straight | (usable & universe.stock_trades), reason)},
     )
     if "merton" not in needs:
         return hedges
@@ -43,3 +48,9 @@ def stock_hedges(
     reason = "Merton's model needs the stock's close, shares_outstanding and debt."
     hedges.lacks["merton"] = lacking(np.isfinite(slope), reason)
     return hedges
+
+
+def _for_good(life: Life) -> Shared:
+    """One row for each position, which holds from before any date."""
+    each = np.arange(life.days.count)
+    return Shared(Days(each, np.full(len(each), "0001-01-01", "datetime64[D]"), len(each)), each)

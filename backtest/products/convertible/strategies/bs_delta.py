@@ -1,10 +1,11 @@
 """The plain delta hedge."""
 
-from backtest.tools import Strategy, Targets, View
+from backtest.products.convertible.strategies.rate_hedge import WithRates
+from backtest.tools import Targets, View
 
 
-class BsDelta(Strategy):
+class BsDelta(WithRates):
     """Sell the model's delta, with the credit spread held fixed. F is measured against this."""
 
     def hedge(self, view: View) -> Targets:
-        return {"stock": -view.delta_shares}
+        return {"stock": -view.delta_shares} | self.rate_targets(view)

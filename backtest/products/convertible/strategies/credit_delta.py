@@ -4,19 +4,18 @@ from typing import Literal
 
 import numpy as np
 
+from backtest.products.convertible.strategies.rate_hedge import WithRates
 from backtest.tools import (
     Floats,
     InputError,
     Lagged,
     LineFit,
     Note,
-    Strategy,
     Targets,
     TenorForm,
     View,
     at_tenor,
     counted,
-    normalise,
     p_by_tenor,
     require,
 )
@@ -25,11 +24,13 @@ MAX_P = 5.0
 _VOLATILITY_WINDOW = 252
 
 
-class _CreditDelta(Strategy):
+class _CreditDelta(WithRates):
     """Sell delta + dV/dspread * dspread/dS, where spread ~ stock**-p.
 
     p is fitted on the issuer's past CDS and read at the bond's remaining tenor.
     """
+
+    needs = ("stock",)
 
     window: Literal["expanding", "static"] | int = "expanding"
     """The past to fit on: all of it, `static` (up to the position's start) or a rolling number of
@@ -49,7 +50,7 @@ class _CreditDelta(Strategy):
     """The closes over which returns are taken."""
 
     def __post_init__(self) -> None:
-        normalise(self)
+        super().__post_init__()
         require(self, "window", 3, 10_000)
         require(self, "min_history", 3)
         require(self, "horizon", 1, 252)
@@ -84,14 +85,15 @@ class _CreditDelta(Strategy):
             per_log_stock = -p * view.spread_bp * view.cr01
             if self.vega:
                 per_log_stock += 100 * view.vega * self._volatility_response(view, stock_return)
-            return {"stock": -view.delta_shares - view.quantity * per_log_stock / view.stock}
+            shares = -view.delta_shares - view.quantity * per_log_stock / view.stock
+        return {"stock": np.where(view.has_stock, shares, 0.0)} | self.rate_targets(view)
 
     def _change(self, name: str, values: Floats) -> Floats:
         """The change over `horizon` of the stock's own closes."""
         return values - self._past[name].swap(values, self._closed)
 
     def _p(self, view: View, stock: Floats, stock_return: Floats) -> Floats:
-        held = view.live & view.priced & view.dated
+        held = view.live & view.priced & view.dated & view.has_stock
         if self._fitted.size:
             x, y = self.observe(stock, stock_return, np.log(view.cds_curve))
             self._fit.update(x[:, None], y, self._closed)

@@ -1,12 +1,14 @@
 """Delta and the issuer's CDS."""
 
-from backtest.tools import Strategy, Targets, View
+from backtest.products.convertible.strategies.rate_hedge import WithRates
+from backtest.tools import Targets, View
 
 
-class DeltaCds(Strategy):
+class DeltaCds(WithRates):
     """Sell delta, and buy the protection whose CR01 offsets the bond's."""
 
     needs = ("cds",)
 
     def hedge(self, view: View) -> Targets:
-        return {"stock": -view.delta_shares, "cds": -view.quantity * view.cr01 / view.cds_cr01}
+        cds = -view.quantity * view.cr01 / view.cds_cr01
+        return {"stock": -view.delta_shares, "cds": cds} | self.rate_targets(view)

@@ -4,11 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from backtest.tools import Note, QuoteSpans, Strategy, Targets, View, counted, normalise, require
+from backtest.products.convertible.strategies.mimic import per_unit
+from backtest.products.convertible.strategies.rate_hedge import RateGain, WithRates
+from backtest.tools import Floats, Note, QuoteSpans, Targets, View, counted, require
 
 
-class IndexHedge(Strategy):
-    """Sell delta, and hold the index at the minimum-variance beta of the delta-hedged past.
+class IndexHedge(WithRates):
+    """Sell delta, and hold the index at the minimum-variance beta of the hedged past.
 
     The beta is in units of the bond's CR01, so the hedge shrinks as the bond turns into stock.
     """
@@ -20,43 +22,67 @@ class IndexHedge(Strategy):
     half_life: float = 250.0
     """Of the regression, in quotes."""
     min_history: int = 60
-    """No index is held until there are this many."""
+    """A convertible holds no index until there are this many."""
+    straight_history: int = 12
+    """A straight bond, whose quotes are often monthly, matches its CR01 until there are so many."""
 
     def __post_init__(self) -> None:
-        normalise(self)
+        super().__post_init__()
         require(self, "half_life", 1)
         require(self, "min_history", 2)
+        require(self, "straight_history", 3)
 
     def start(self, view: View) -> None:
-        count = len(view.positions)
-        books = np.unique(view.currency, return_inverse=True)[1]
+        count, straight = len(view.positions), view.straight_bond
+        books = 2 * np.unique(view.currency, return_inverse=True)[1] + straight
         self._group = np.arange(count) if self.scope == "bond" else books
-        self._spans = QuoteSpans(view, 2)
-        self._shares = self._matched = np.full(count, np.nan)
-        self._xx, self._xy, self._seen = np.zeros((3, self._group.max() + 1))
+        self._spans, self._rates = QuoteSpans(view, 2), RateGain()
+        self._shares = self._matched = self._size = np.full(count, np.nan)
+        self._sums = np.zeros((5, self._group.max() + 1))
+        """Of 1, x, y, xx and xy."""
+        self._seen = np.zeros(self._group.max() + 1)
         self._waited = np.zeros(count, int)
 
     def hedge(self, view: View) -> Targets:
-        hedged = view.quantity * view.gain("position") + self._shares * view.gain("stock")
-        amounts = np.column_stack([self._matched * view.gain("index"), hedged])
+        self._learn(view)
+        straight = view.straight_bond
+        weight, x, y, xx, xy = self._sums[:, self._group]
+        least = np.where(straight, self.straight_history, self.min_history)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Over a month, carry is too large a part of a straight bond's gain to pass for risk.
+            mean = np.where(straight, x / weight, 0.0)
+            beta = -(xy - mean * y) / (xx - mean * x)
+            self._shares = -per_unit(view.delta * view.parity, view.stock)
+        fitted = (self._seen[self._group] >= least) & np.isfinite(beta)
+        self._waited += view.live & view.priced & view.dated & ~fitted
+        self._matched = -view.cr01 / view.index_cr01
+        self._size = view.quantity if self.scope == "book" else np.ones(len(beta))
+        unfitted = np.where(straight, np.nan_to_num(self._matched), 0.0)
+        index = view.quantity * np.where(fitted, beta * self._matched, unfitted)
+        return {"stock": -view.delta_shares, "index": index} | self.rate_targets(view)
+
+    def _learn(self, view: View) -> None:
+        hedged: Floats = view.gain("position") + self._shares * np.nan_to_num(view.gain("stock"))
+        if "government" in view.instruments:
+            hedged += self.rate_hedged(view) * self._rates.today(view)
+        amounts = self._size[:, None] * np.column_stack(
+            [self._matched * view.gain("index"), hedged]
+        )
         ended, sums, days = self._spans.add(view, amounts)
         group, size = self._group[ended], len(self._seen)
         x, y = (np.bincount(group, column / np.sqrt(days), size) for column in sums.T)
         moved = x != 0
-        decay = np.where(moved, 0.5 ** (1 / self.half_life), 1.0)
-        self._xx, self._xy = decay * self._xx + x * x, decay * self._xy + x * y
+        self._sums *= np.where(moved, 0.5 ** (1 / self.half_life), 1.0)
+        self._sums += [moved, x, moved * y, x * x, x * y]
         self._seen += moved
-        fitted = self._seen >= self.min_history
-        beta = np.divide(-self._xy, self._xx, out=np.zeros(size), where=fitted)
-        self._waited += view.live & view.priced & view.dated & ~fitted[self._group]
-
-        self._shares = -view.delta_shares
-        self._matched = -view.quantity * view.cr01 / view.index_cr01
-        index = np.where(fitted[self._group], beta[self._group] * self._matched, 0.0)
-        return {"stock": self._shares, "index": index}
 
     def notes(self, view: View) -> list[Note]:
-        message = f"Fewer than {self.min_history} past moves to fit a beta, so no index was held."
-        return counted(
-            "fallback", "beta_unfitted", message, view.positions, self._waited, "bond-days"
-        )
+        straight, names = view.straight_bond, view.positions
+        none = f"Fewer than {self.min_history} past moves to fit a beta, so no index was held."
+        one = f"Fewer than {self.straight_history} past moves to fit a beta, so it was taken as 1."
+        return [
+            *counted(
+                "fallback", "beta_unfitted", none, names, self._waited * ~straight, "bond-days"
+            ),
+            *counted("fallback", "beta_of_one", one, names, self._waited * straight, "bond-days"),
+        ]

@@ -1,33 +1,32 @@
 """The model's hedge, corrected by what the bond and its peers have really done."""
 
+from typing import Literal
+
 import numpy as np
 
-from backtest.tools import (
-    Floats,
-    HedgeRegression,
-    QuoteSpans,
-    Strategy,
-    Targets,
-    View,
-    normalise,
-    require,
+from backtest.products.convertible.strategies.mimic import (
+    RATES,
+    Mimic,
+    in_proxies,
+    matched,
+    per_unit,
 )
+from backtest.products.convertible.strategies.rate_hedge import WithRates
+from backtest.tools import Floats, Targets, View, require
 
-# The regressors. The first three, one for each instrument, also get a coefficient for each bond.
-_INSTRUMENTS = ("stock", "cds", "index")
-_TRADES = np.array([0, 1, 2, 0, 0, 0, 0, 0])
-"""The instrument that each regressor trades."""
-_STOCK_RETURN = 3
 _CREDIT_SCALE = 3.0
 """A credit hedge ratio is this much less certain beforehand than a delta."""
 _MAX_ELASTICITY = 1.3
+_PROXY_SCALE = 2.0
+"""The same for a bond's own beta to a proxy."""
 
 
-class MinVariance(Strategy):
+class MinVariance(WithRates):
     """Start from delta and CR01, and learn the correction that would have left the least variance.
 
-    Stock, CDS and index are solved together, from one fresh quote to the next. The correction to
-    delta depends on moneyness, and is shrunk toward the universe's while a bond's history is short.
+    Stock, proxies, CDS, index and rates are solved together, from one fresh quote to the next. The
+    correction depends on moneyness and spread, and is shrunk toward the universe's while a bond's
+    history is short.
     """
 
     half_life: float = 20.0
@@ -38,81 +37,104 @@ class MinVariance(Strategy):
     """How firmly a bond is held to its peers: 1 / the prior variance of its own shift in delta."""
     trust: float = 0.5
     """The part of the correction that is traded. It rises to 1 as the fit proves itself."""
+    proxy_trust: float = 1.0
+    """The same for convertibles that have proxies, for which the model offers no hedge to keep."""
     long_weight: float = 0.3
     """The weight on week-long returns against daily ones, for quotes that follow the stock late."""
     credit: bool = True
     """Use the issuer's CDS and the index where they exist."""
+    scope: Literal["bond", "book"] = "bond"
+    """Leave the least variance in each bond, or in all that is held in each currency."""
 
     def __post_init__(self) -> None:
-        normalise(self)
+        super().__post_init__()
         require(self, "half_life", 1)
         require(self, "peer_half_life", 1)
         require(self, "shrinkage", 1e-3)
         require(self, "trust", 0, 1)
+        require(self, "proxy_trust", 0, 1)
         require(self, "long_weight", 0, 1)
 
     def start(self, view: View) -> None:
-        shape = len(view.positions), len(_TRADES)
-        learning = self.half_life, self.peer_half_life, self.shrinkage, self.long_weight
-        self._fit = HedgeRegression(shape, len(_INSTRUMENTS), *learning)
-        self._spans = QuoteSpans(view, len(_TRADES) + 1)
-        self._used = [
-            n for n in _INSTRUMENTS if n in view.instruments and (self.credit or n == "stock")
-        ]
-        # Yesterday's, in units of each instrument that mimic 100 of face.
-        self._regressors = np.zeros(shape[::-1])
-        self._model = np.zeros((len(_INSTRUMENTS), shape[0]))
-        self._price = np.full(shape[0], np.nan)
+        names = ("half_life", "peer_half_life", "shrinkage", "long_weight")
+        options, straight = {name: getattr(self, name) for name in names}, view.straight_bond
+        self._names = ["stock", "cds", "index", *map(str, view.proxies)]
+        if RATES in view.instruments and self.rate_hedged(view).any():
+            self._names.append(RATES)
+        self._convertibles = Mimic(
+            view, ~straight, self.scope == "book", len(self._names), **options
+        )
+        self._straight = Mimic(
+            view, straight, self.scope == "book", **options | {"long_weight": 0.0, "as_one": True}
+        )
 
     def hedge(self, view: View) -> Targets:
+        straight = view.straight_bond
         with np.errstate(divide="ignore", invalid="ignore"):
-            self._learn(view)
-            self._describe(view)
-            fit = self._fit
-            terms = self._regressors * fit.pooled[:, None]
-            terms[:3] += self._regressors[:3] * fit.own.T
-            terms[0] += terms[3:].sum(axis=0)
-            units = self._model + (1 - (1 - self.trust) * fit.unexplained()) * terms[:3]
-            most = np.maximum(_MAX_ELASTICITY * self._regressors[_STOCK_RETURN], self._model[0])
-            units[0] = np.clip(units[0], 0.0, most)
-        return {name: -view.quantity * units[_INSTRUMENTS.index(name)] for name in self._used}
+            none = np.zeros(len(straight))
+            cds, index = (matched(view, n) if self.credit else none for n in ("cds", "index"))
+            units = {} if straight.all() else self._for_convertibles(view, cds, index)
+            if straight.any():
+                plain = self._for_straight(view, cds, index)
+                units = {n: np.where(straight, v, units.get(n, 0.0)) for n, v in plain.items()}
+        unused = () if self.credit else ("cds", "index")
+        used = [name for name in units if name in view.instruments and name not in unused]
+        wanted = {name: -view.quantity * units[name] for name in used}
+        if RATES in wanted:
+            wanted[RATES] = units[RATES][:, None] * view.rate_hedge
+        return wanted
 
-    def _learn(self, view: View) -> None:
-        gains = np.zeros(self._model.shape)
-        for name in self._used:
-            gains[_INSTRUMENTS.index(name)] = view.gain(name)
-        gains[np.isnan(gains)] = 0.0
-        missed = view.gain("position") - (self._model * gains).sum(axis=0)
-        amounts = np.vstack([self._regressors * gains[_TRADES], missed]) / self._price
-        ended, rows, days = self._spans.add(view, amounts.T)
-        self._fit.update(np.flatnonzero(ended), rows, days, _STOCK_RETURN)
-
-    def _describe(self, view: View) -> None:
-        """Today's model hedge and regressors. Those of the stock are built as elasticities."""
-        price, cr01 = view.price, view.cr01
-        moneyness = view.parity / price
+    def _for_convertibles(self, view: View, cds: Floats, index: Floats) -> dict[str, Floats]:
+        mimic, price = self._convertibles, view.price
+        mimic.learn(view, self._names)
+        moneyness, shares, ones = view.parity / price, price / view.stock, np.ones(len(price))
         elasticity = view.delta * moneyness
         equity_like = np.minimum(moneyness, 1.1)
-        cds, index = self._matched(view, "cds", cr01), self._matched(view, "index", cr01)
-        self._regressors[:] = (
-            equity_like,
-            _CREDIT_SCALE * cds,
-            _CREDIT_SCALE * index,
-            np.ones(len(price)),
-            elasticity,
-            # Dear bonds trade like stock whatever the model says, and noisy ones more so.
-            equity_like * np.clip(np.log(price / 110), -0.5, 0.3),
-            elasticity * self._fit.noise_ratio(),
-            # The paper's adjustment for a spread that follows the stock, where no CDS covers it.
-            np.where(cds == 0, -_CREDIT_SCALE * cr01 * view.spread_bp / price, 0.0),
+        # Dear bonds trade like stock whatever the model says, and noisy ones more so.
+        dear = equity_like * np.clip(np.log(price / 110), -0.5, 0.3)
+        noise = mimic.fit.noise_ratio() if mimic.fit else 0.5 * ones
+        # Xu's adjustment for a spread that follows the stock, where no CDS covers it.
+        credit = np.where(cds == 0, -_CREDIT_SCALE * view.cr01 * view.spread_bp / price, 0.0)
+        rates = self.rate_hedged(view) * 1.0
+        terms = [
+            ("stock", equity_like * shares),
+            ("cds", _CREDIT_SCALE * cds),
+            ("index", _CREDIT_SCALE * index),
+            *in_proxies(view, _PROXY_SCALE * equity_like),
+            *([(RATES, rates)] if RATES in self._names else []),
+            *(("stock", e * shares) for e in (ones, elasticity, dear, elasticity * noise, credit)),
+        ]
+        if len(view.proxies):
+            # What is common to the bonds moves their time value, and most of all near the money.
+            time_value = 3 * np.clip(1 - np.maximum(view.parity, view.floor) / price, 0.0, 0.4)
+            level = 3 * np.clip(np.log(price / 110), -0.2, 0.2)
+            for exposure in (ones, time_value, level):
+                terms += in_proxies(view, exposure)
+            terms += [("stock", e * shares) for e in (time_value, np.clip(view.vega, 0.0, 1.0))]
+        model = {"stock": elasticity * shares, "cds": cds, RATES: rates}
+        units = mimic.units(
+            view, model, terms, self.proxy_trust if len(view.proxies) else self.trust
         )
-        shares = price / view.stock
-        self._regressors[_TRADES == 0] *= shares
-        self._model[0], self._model[1], self._price = elasticity * shares, cds, price
+        most = np.maximum(_MAX_ELASTICITY * shares, model["stock"])
+        return units | {"stock": np.clip(units["stock"], 0.0, most)}
 
-    def _matched(self, view: View, name: str, cr01: Floats) -> Floats:
-        """The notional with the CR01 of 100 of face, and zero where there is no contract."""
-        if name not in self._used:
-            return np.zeros(len(cr01))
-        notional = cr01 / getattr(view, f"{name}_cr01")
-        return np.where(np.isfinite(notional), notional, 0.0)
+    def _for_straight(self, view: View, cds: Floats, index: Floats) -> dict[str, Floats]:
+        mimic, price = self._straight, view.price
+        mimic.learn(view, self._names)
+        rates = self.rate_hedged(view) * 1.0
+        # Wide spreads move more with the index, and against rates.
+        wide = np.log(np.clip(view.spread_bp, 50, 1000) / 150)
+        spread_risk = -_CREDIT_SCALE * view.cr01 * np.maximum(view.spread_bp, 0.0) / price
+        shares = per_unit(price * view.has_stock, view.stock)
+        terms = [
+            ("stock", spread_risk * shares),
+            ("cds", cds),
+            ("index", index),
+            *in_proxies(view, spread_risk),
+        ]
+        if RATES in self._names:
+            terms += [(RATES, rates), (RATES, rates * wide)]
+        terms.append(("index", index * wide * (cds == 0)))
+        model = {"cds": cds, "index": np.where(cds == 0, index, 0.0), RATES: rates}
+        units = mimic.units(view, model, terms, self.trust)
+        return units | {"stock": np.clip(units["stock"], 0.0, shares)}
