@@ -23,6 +23,7 @@ def proxy_hedges(
     market: Market,
     tickers: Sequence[str],
     life: Life,
+    currencies: Collection[str],
     names: list[str],
     worth: Floats,
     taken: Collection[str],
@@ -55,6 +56,12 @@ def proxy_hedges(
         calendars.append(stocks.days)
     reason = "No proxy has a close while it is held." if tickers else "Name one with --proxy."
     hedges.lacks["proxies"] = {names[n]: reason for n in np.flatnonzero(~served)}
+    if tickers and len(currencies) > 1:
+        message = (
+            "The positions are in several currencies, and each trades a proxy as if its closes "
+            "were in its own. Run each currency apart, with its own proxies."
+        )
+        hedges.notes.append(Note("warning", "proxy_currency", message))
     if tickers:
         every = Days.of([np.unique(np.concatenate([own.dates for own in calendars]))])
         shared = Shared(every, everyone)

@@ -8,7 +8,7 @@ from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.days import Days
 from backtest.errors import InputError
 from backtest.market.market import Market
-from backtest.market.panels import rate_curve, stopped_notes
+from backtest.market.panels import rate_curve, rate_rows, stopped_notes
 from backtest.models.curve import zero_rates
 from backtest.models.interpolation import at_tenor
 from backtest.notes import Note, counted
@@ -70,12 +70,26 @@ class Rates:
         return missing + stale + stopped_notes("rates", names, stopped)
 
 
+def is_par(market: Market, currency: str | None) -> bool:
+    """Whether the `par` column of `rates` says that a currency's curve is of par yields."""
+    rows = rate_rows(market, currency)
+    stated = rows["par"].eq(True) if "par" in rows else np.zeros(0, bool)
+    if stated.any() and not stated.all():
+        date, tenor = rows.loc[~stated, ["date", "tenor"]].iloc[0]
+        raise InputError(
+            f"rates, column 'par': it is not true at {tenor:g} years on {date:%Y-%m-%d}, but is on "
+            "other rows of that curve. Give a curve all as par yields, or all as zero rates."
+        )
+    return bool(stated.any())
+
+
 def rates_for(
-    market: Market, currency: str | None, dates: Dates, par_frequency: int | None = None
+    market: Market, currency: str | None, dates: Dates, par: bool = False, frequency: int = 2
 ) -> Rates:
     """A currency's zero curve on `dates`, from the market's `rates`.
 
-    With `par_frequency`, those are the par yields of bonds with that many coupons a year.
+    With `par`, or where that column says so, they are the par yields of bonds with `frequency`
+    coupons a year, and are bootstrapped.
 
     `dates` are `datetime64[D]`, and a `currency` of None takes the only one. The result's `values`
     are continuous decimals, dates by `tenors` (years). `cash` is the shortest, `at(years)` reads
@@ -92,9 +106,9 @@ def rates_for(
         none = np.zeros((len(dates), 1))
         return Rates(np.ones(1), none, np.full(len(dates), np.nan), filled=none == 0)
     zeros, quoted = curve.values, np.isfinite(curve.values)
-    if par_frequency is not None:
+    if par or is_par(market, currency):
         with np.errstate(all="ignore"):
-            zeros = zero_rates(curve.tenors, zeros, par_frequency)
+            zeros = zero_rates(curve.tenors, zeros, frequency)
         for row, k in np.argwhere(quoted & ~(np.abs(zeros) < 2))[:1]:
             raise InputError(
                 f"rates, column 'rate': no zero curve gives the par yield {curve.values[row, k]:g} "

@@ -166,6 +166,8 @@ TABLES = {
                 *_recent(
                     Column("coupon_bp", "number", low=0, high=10_000, unit="bp"),
                     Column("price", "number", low=_POSITIVE, high=200, unit="per 100"),
+                    Column("factor", "number", low=_POSITIVE, high=1),
+                    Column("auction_recovery", "number", low=0, high=1, unit="decimal"),
                 ),
             ),
             ("spread_bp", "price"),
@@ -178,6 +180,7 @@ TABLES = {
                 _TENOR,
                 Column("rate", "number", required=True, low=-0.1, high=1, unit="decimal"),
                 Column("currency", "text"),
+                *_recent(Column("par", "flag")),
             ),
             ("rate",),
         ),

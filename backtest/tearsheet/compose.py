@@ -21,7 +21,7 @@ def compose(result: Result, position: str | None, own: Pages) -> Document:
         subtitle, sections = _position(found, own)
         pages: list[Page] = []
     else:
-        title = f"Hedges compared: {formats.count(found.size, own.full_noun or own.noun)}"
+        title = f"Hedges compared: {formats.count(found.size, own.kind(result))}"
         subtitle = " · ".join([result.about["market"], _window(found)])
         listed, pages = directory(found, of_position)
         book = [*universe.books(found), *own.book(found), performance.sources(found)]

@@ -20,6 +20,10 @@ class Pages:
     full_noun = ""
     """The same in a title, if it is longer."""
 
+    def kind(self, result: Result) -> str:
+        """What a result's positions are called in its title."""
+        return self.full_noun or self.noun
+
     def title(self, position: str) -> str:
         """What heads a position's page."""
         return position

@@ -11,16 +11,22 @@ DEFAULT, ON_REQUEST = built_in(bt.Convertibles), bt.Convertibles.on_request
 STRATEGIES = [
     *DEFAULT,
     *ON_REQUEST,
+    "delta-cds:rates=true",
+    "min-variance:rates=true,scope=book",
     "credit-delta-level:window=static,tenors=shared-intercept",
     "credit-delta-return:window=63,tenors=joint,vega=true",
     "index-hedge:scope=book",
 ]
 CUT = pd.Timestamp("2021-06-30")
 SETUPS = {
-    "default": {},
+    "default": {"product": bt.Convertibles(proxies=["SIM04"])},
     "estimated": {
         "product": bt.Convertibles(
-            spread_source="merton", volatility_source="history", start="2021-03-01"
+            spread_source="merton",
+            volatility_source="history",
+            start="2021-03-01",
+            proxies=["SIM03", "SIM04"],
+            par_yields=True,
         ),
         "rebalance": bt.Rebalance(every="weekly", risk_aversion=5),
         "lag": 2,
@@ -54,7 +60,9 @@ def test_the_future_changes_nothing_on_a_simulated_market(setup):
     market = bt.simulate_market(3, issuers=4, years=1)
     whole = decisions(market, STRATEGIES, setup, CUT)
     assert whole["strategy"].nunique() == len(STRATEGIES)
-    assert whole.groupby("strategy")["shares"].min().drop("unhedged").max() < 0
+    traded = whole.groupby("strategy")[["shares", "government_face", "pnl_proxy"]].min() < 0
+    assert traded["shares"].drop(["unhedged", "rate-hedge", "proxy-hedge"]).all()
+    assert traded["government_face"]["rate-hedge"] and traded["pnl_proxy"]["proxy-hedge"]
     for other in (market.as_of(CUT), scrambled(market, CUT)):
         pd.testing.assert_frame_equal(
             decisions(other, STRATEGIES, setup, CUT), whole, check_exact=True

@@ -77,7 +77,13 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     hedges = credit_hedges(universe, life, index) | direct_hedges(needs, valued, settled, kept)
     hedges |= stock_hedges(needs, valued, straight, life, kept)
     hedges |= rates | proxy_hedges(
-        market, product.proxies, life, universe.names, settled.mark[kept], _INSTRUMENTS
+        market,
+        product.proxies,
+        life,
+        set(universe.currencies),
+        universe.names,
+        settled.mark[kept],
+        _INSTRUMENTS,
     )
     marking = np.where(quoted_later, PARTLY_MODEL_MARKED, MODEL_MARKED)
     positions = pd.DataFrame(

@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 from backtest.arrays import Floats
 from backtest.engine.result import Result
 from backtest.engine.strategy import UNHEDGED
+from backtest.market.clauses import is_straight
 from backtest.market.panels import days_of
+from backtest.products.convertible.straight_pages import EXPLAINED, market_blocks, spread_stress
 from backtest.products.convertible.where_pages import where
 from backtest.tearsheet import charts, formats, style
 from backtest.tearsheet.document import Block, Chart, Section, Table, Text
@@ -30,18 +32,37 @@ _FEWEST_POINTS = 10
 class ConvertiblePages(Pages):
     noun, full_noun = "bond", "convertible bond"
 
+    def kind(self, result: Result) -> str:
+        straight = is_straight(result.positions)
+        return "straight bond" if straight.all() else "bond" if straight.any() else self.full_noun
+
     def terms(self, result: Result) -> list[str]:
         return _terms(result)
 
     def sections(self, found: Findings) -> list[Section]:
-        return _one_bond(found) if found.size == 1 else [where(found)]
+        own = _one_bond(found) if found.size == 1 else [where(found)]
+        return [*own, Section("What the hedges trade", _instruments(found.result))]
 
     def book(self, found: Findings) -> list[Block]:
+        if is_straight(found.result.positions).all():
+            return []
         return [hedge_ratio(found)] if len(set(found.timeline.dates)) >= FEWEST_DAYS else []
+
+
+def _instruments(result: Result) -> list[Block]:
+    """What a reader must know before trusting a hedge in proxies or government bonds."""
+    codes = ("proxy_stands_in", "government_curve")
+    return [Text(note.message) for note in result.notes if note.code in codes]
 
 
 def _one_bond(found: Findings) -> list[Section]:
     bond: list[Block] = []
+    if is_straight(found.result.positions).all():
+        if len(found.timeline.dates) >= FEWEST_DAYS:
+            bond += [*market_blocks(found.result), *_spread_against_stock(found)]
+            bond += _explained(found)
+        stress = _stress if found.result.risks["stock"].notna().any() else spread_stress
+        return [Section("The bond", bond), Section("Stress", stress(found.result))]
     if len(found.timeline.dates) >= FEWEST_DAYS:
         bond += [_price(found), hedge_ratio(found), _spread(found.result)]
         bond += _spread_against_stock(found)
@@ -58,13 +79,14 @@ def _terms(result: Result) -> list[str]:
     if not coupon and pd.notna(bond.get("coupon")):
         coupon = f"{100 * bond['coupon']:.4g}%"
     due = f"{coupon} due {formats.date(bond['maturity'])}".strip()
-    return [*words, due, f"converts into {bond['ticker']}"]
+    link = "issued by" if is_straight(result.positions).all() else "converts into"
+    return [*words, due, f"{link} {bond['ticker']}"]
 
 
 def hedge_ratio(found: Findings) -> Chart:
     """Shares sold over the shares that the bond converts into; with many bonds, the median."""
     risks, timeline = found.result.risks, found.timeline
-    shares = risks["conversion_shares"].to_numpy()
+    shares = risks["conversion_shares"].replace(0.0, np.nan).to_numpy()
     # A position's last day unwinds its hedge, which says nothing of the strategy.
     hedged = np.isfinite(risks["delta"].to_numpy())
     lines = {}
@@ -146,9 +168,14 @@ def _spread_against_stock(found: Findings) -> list[Chart]:
 def _explained(found: Findings) -> list[Chart]:
     risks, capital = found.result.risks, found.result.positions["capital"].iloc[0]
     whole = found.daily(UNHEDGED)["pnl_position"].to_numpy() / capital
+    straight = is_straight(found.result.positions).all()
+    labels = EXPLAINED if straight else {name: name.capitalize() for name in _RISKS}
+    how = "Each day's market moves times the model's risks of the day before"
+    if straight:
+        how = "The bond is priced again as time passes, the curve moves and its spread moves"
     parts: dict[str, Floats] = {
-        name.capitalize(): risks[f"explained_{name}"].to_numpy() / capital
-        for name in _RISKS
+        label: risks[f"explained_{name}"].to_numpy() / capital
+        for name, label in labels.items()
         if name != "reset" or np.abs(risks.get("explained_reset", 0)).max() > 0.005
     }
     parts["Remainder"] = whole - sum(parts.values())
@@ -158,7 +185,7 @@ def _explained(found: Findings) -> list[Chart]:
             "pnl_explained",
             "The bond's P&L, explained",
             charts.bars(totals, charts.OF_CAPITAL, lambda total: percent(total, signed=True)),
-            "Each day's market moves times the model's risks of the day before. Hedges excluded.",
+            f"{how}. Hedges excluded.",
             wide=False,
             height=2.3,
         )
@@ -187,10 +214,11 @@ def _stress(result: Result) -> list[Block]:
     day = result.risks[result.risks["date"] == stress["date"].iloc[0]].iloc[0]
     price = result.daily.loc[result.daily["date"] == day["date"], "price"].iloc[0]
     quote = f" (quoted at {price:,.1f})" * bool(abs(price - day["model_price"]) >= 0.1)
+    parity = f"parity of {day['parity']:,.1f}, " if day["parity"] else ""
     blocks: list[Block] = [
         Text(
             f"On {formats.date(day['date'])} the bond had {day['years_left']:.2f} years left, "
-            f"parity of {day['parity']:,.1f}, a spread of {day['spread_bp']:,.0f} bp and a model "
+            f"{parity}a spread of {day['spread_bp']:,.0f} bp and a model "
             f"price of {day['model_price']:,.1f}{quote}. "
             f"Each grid is the model's gain or loss on bond and hedge, in {charts.OF_CAPITAL}, if "
             "the stock (across) and the issuer's spread (down) had jumped that day. The index is "

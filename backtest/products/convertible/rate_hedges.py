@@ -9,10 +9,12 @@ from backtest.engine.instrument import Instrument, Shared
 from backtest.instruments import kinds
 from backtest.instruments.government import offsetting, par_bonds
 from backtest.instruments.hedges import Hedges
+from backtest.instruments.rates import is_par
 from backtest.market.panels import days_of
 from backtest.models.curve import key_rates
 from backtest.notes import Note
 from backtest.products.convertible.straight import Straight
+from backtest.products.convertible.universe import NO_CURRENCY
 from backtest.products.convertible.valuation import Valued
 
 GOVERNMENT = "government"
@@ -52,9 +54,12 @@ def rate_hedges(
                 universe.on_rate_tenors(rates, bonds.value, np.nan),
                 *(universe.on_rate_tenors(rates, v) for v in (bonds.tradable, bonds.income)),
                 universe.on_rate_tenors(rates, bonds.rolled),
+                universe.on_rate_tenors(rates, np.cumsum(bonds.dv01, axis=2)[..., -1]),
             ]
         )
-    value, tradable, income, rolled = (np.concatenate(own) for own in zip(*parts, strict=True))
+    value, tradable, income, rolled, whole = (
+        np.concatenate(own) for own in zip(*parts, strict=True)
+    )
     dv01[np.isnan(valued.risks["rho"][kept])] = np.nan
     government = Instrument(
         kinds.GOVERNMENT,
@@ -67,6 +72,8 @@ def rate_hedges(
         shared=Shared(Days.of([dates] * len(currencies)), series),
         full_size=np.ones(hedge.shape),
     )
+    stated = (is_par(universe.market, None if c == NO_CURRENCY else c) for c in currencies)
+    par = universe.product.par_yields or all(stated)
     reason = "It has no government curve while it is held. Add one to rates."
     # A straight bond is always reported under its baseline, and the lack of rates is noted.
     unserved = np.flatnonzero(~days.any(served & life.live) & ~universe.is_straight)
@@ -76,9 +83,10 @@ def rate_hedges(
             "key_rate_dv01": Field(dv01),
             "rate_hedge": Field(hedge, sized=True),
             "unit_rate_hedge": Field(hedge),
+            "government_dv01": Field(whole, shared=government.shared),
         },
         {GOVERNMENT: {universe.names[n]: reason for n in unserved}},
-        [_curve_note(universe.product.par_yields)],
+        [_curve_note(par)],
         {"rate_tenors": tenors},
     )
 

@@ -75,7 +75,7 @@ class Settings:
     recall_spread_bp: float | None = None
     """Of the asset swap under an ASCOT. None takes the bond's spread on its first day."""
     par_yields: bool = False
-    """`rates` holds par yields, which are bootstrapped to zero rates."""
+    """`rates` holds par yields, to be bootstrapped to zero rates. So does one flagged `par`."""
     government_frequency: int = 2
     """The coupons a year of the government bonds, and of the par yields."""
 

@@ -267,9 +267,9 @@ class Universe:
             quoted = days_of(self.market["rates"]["date"])
             every = np.arange(np.append(quoted, dates).min(), self.dates.max() + DAY)
             own = None if currency == NO_CURRENCY else currency
-            par = self.product.government_frequency if self.product.par_yields else None
+            par = self.product.par_yields, self.product.government_frequency
             self._rates[currency] = (
-                rates_for(self.market, own, np.append(every[0] - DAY, every), par),
+                rates_for(self.market, own, np.append(every[0] - DAY, every), *par),
                 every,
             )
         rates, every = self._rates[currency]

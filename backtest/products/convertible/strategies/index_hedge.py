@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from backtest.models.running_hedge import RunningBeta
 from backtest.products.convertible.strategies.mimic import per_unit
 from backtest.products.convertible.strategies.rate_hedge import RateGain, WithRates
 from backtest.tools import Floats, Note, QuoteSpans, Targets, View, counted, require
@@ -38,22 +39,18 @@ class IndexHedge(WithRates):
         self._group = np.arange(count) if self.scope == "bond" else books
         self._spans, self._rates = QuoteSpans(view, 2), RateGain()
         self._shares = self._matched = self._size = np.full(count, np.nan)
-        self._sums = np.zeros((5, self._group.max() + 1))
-        """Of 1, x, y, xx and xy."""
-        self._seen = np.zeros(self._group.max() + 1)
+        self._fit = RunningBeta(self._group.max() + 1, self.half_life)
         self._waited = np.zeros(count, int)
 
     def hedge(self, view: View) -> Targets:
         self._learn(view)
         straight = view.straight_bond
-        weight, x, y, xx, xy = self._sums[:, self._group]
         least = np.where(straight, self.straight_history, self.min_history)
+        # Over a month, carry is too large a part of a straight bond's gain to pass for risk.
+        beta = -np.where(straight, *(self._fit.slope(own)[self._group] for own in (True, False)))
         with np.errstate(divide="ignore", invalid="ignore"):
-            # Over a month, carry is too large a part of a straight bond's gain to pass for risk.
-            mean = np.where(straight, x / weight, 0.0)
-            beta = -(xy - mean * y) / (xx - mean * x)
             self._shares = -per_unit(view.delta * view.parity, view.stock)
-        fitted = (self._seen[self._group] >= least) & np.isfinite(beta)
+        fitted = (self._fit.seen[self._group] >= least) & np.isfinite(beta)
         self._waited += view.live & view.priced & view.dated & ~fitted
         self._matched = -view.cr01 / view.index_cr01
         self._size = view.quantity if self.scope == "book" else np.ones(len(beta))
@@ -69,12 +66,7 @@ class IndexHedge(WithRates):
             [self._matched * view.gain("index"), hedged]
         )
         ended, sums, days = self._spans.add(view, amounts)
-        group, size = self._group[ended], len(self._seen)
-        x, y = (np.bincount(group, column / np.sqrt(days), size) for column in sums.T)
-        moved = x != 0
-        self._sums *= np.where(moved, 0.5 ** (1 / self.half_life), 1.0)
-        self._sums += [moved, x, moved * y, x * x, x * y]
-        self._seen += moved
+        self._fit.update(self._group[ended], sums / np.sqrt(days)[:, None])
 
     def notes(self, view: View) -> list[Note]:
         straight, names = view.straight_bond, view.positions

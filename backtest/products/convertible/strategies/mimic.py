@@ -14,7 +14,7 @@ RATES = "government"
 _BOOK_SHRINKAGE = 100.0
 _PROXY_PATIENCE_DAYS = 7
 
-Terms = Sequence[tuple[str, Floats]]
+Terms = Sequence[tuple[str, Any]]
 """Regressors: each an instrument, and the units of it that a coefficient of 1 stands for."""
 
 

@@ -1,6 +1,6 @@
 """The model's hedge, corrected by what the bond and its peers have really done."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -57,16 +57,14 @@ class MinVariance(WithRates):
 
     def start(self, view: View) -> None:
         names = ("half_life", "peer_half_life", "shrinkage", "long_weight")
-        options, straight = {name: getattr(self, name) for name in names}, view.straight_bond
+        options: dict[str, Any] = {name: getattr(self, name) for name in names}
+        straight, book = view.straight_bond, self.scope == "book"
         self._names = ["stock", "cds", "index", *map(str, view.proxies)]
         if RATES in view.instruments and self.rate_hedged(view).any():
             self._names.append(RATES)
-        self._convertibles = Mimic(
-            view, ~straight, self.scope == "book", len(self._names), **options
-        )
-        self._straight = Mimic(
-            view, straight, self.scope == "book", **options | {"long_weight": 0.0, "as_one": True}
-        )
+        self._convertibles = Mimic(view, ~straight, book, len(self._names), **options)
+        options.update(long_weight=0.0, as_one=True)
+        self._straight = Mimic(view, straight, book, **options)
 
     def hedge(self, view: View) -> Targets:
         straight = view.straight_bond
@@ -95,7 +93,7 @@ class MinVariance(WithRates):
         noise = mimic.fit.noise_ratio() if mimic.fit else 0.5 * ones
         # Xu's adjustment for a spread that follows the stock, where no CDS covers it.
         credit = np.where(cds == 0, -_CREDIT_SCALE * view.cr01 * view.spread_bp / price, 0.0)
-        rates = self.rate_hedged(view) * 1.0
+        rates = self.rate_hedged(view).astype(float)
         terms = [
             ("stock", equity_like * shares),
             ("cds", _CREDIT_SCALE * cds),
@@ -121,7 +119,7 @@ class MinVariance(WithRates):
     def _for_straight(self, view: View, cds: Floats, index: Floats) -> dict[str, Floats]:
         mimic, price = self._straight, view.price
         mimic.learn(view, self._names)
-        rates = self.rate_hedged(view) * 1.0
+        rates = self.rate_hedged(view).astype(float)
         # Wide spreads move more with the index, and against rates.
         wide = np.log(np.clip(view.spread_bp, 50, 1000) / 150)
         spread_risk = -_CREDIT_SCALE * view.cr01 * np.maximum(view.spread_bp, 0.0) / price

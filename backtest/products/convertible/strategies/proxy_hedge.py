@@ -1,6 +1,6 @@
 """Proxies alone, for those who cannot short the shares."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,7 +37,9 @@ class ProxyHedge(WithRates):
 
     def start(self, view: View) -> None:
         names = ("half_life", "peer_half_life", "shrinkage")
-        options = {name: getattr(self, name) for name in names} | {"long_weight": 0.0}
+        options: dict[str, Any] = {name: getattr(self, name) for name in names} | {
+            "long_weight": 0.0
+        }
         kinds = ~view.straight_bond, view.straight_bond
         self._mimics = [
             (own, Mimic(view, own, self.scope == "book", **options)) for own in kinds if own.any()
@@ -53,7 +55,7 @@ class ProxyHedge(WithRates):
             spread_risk = -view.cr01 * view.spread_bp / price
             priced = np.maximum(np.isfinite(view.proxy_price).sum(axis=1), 1)
             model = dict(in_proxies(view, elasticity / priced))
-            model[RATES] = self.rate_hedged(view) * 1.0
+            model[RATES] = self.rate_hedged(view).astype(float)
             exposures = (
                 np.where(straight, 3 * spread_risk, equity_like),
                 np.ones(len(price)),
