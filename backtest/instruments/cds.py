@@ -26,8 +26,9 @@ WIDE_SPREAD_BP = 300.0
 USUAL_YEARS = 5.0
 """The tenor where none is asked for (NaN)."""
 
+_TERMS = ("years_left", "coupon_bp", "priced_recovery")
 _UNQUOTED: dict[str, Any] = dict.fromkeys(
-    ("value", "spread_bp", "cr01", "age", "half_spread_bp"), np.nan
+    ("value", "spread_bp", "cr01", "age", "half_spread_bp", *_TERMS), np.nan
 )
 _UNQUOTED |= {"income": 0.0, "split": 1.0}
 _UNQUOTED |= dict.fromkeys(("tradable", "quoted", "rolled"), False)
@@ -55,6 +56,11 @@ class CdsHedge:
     """`spread_bp` is for another contract or tenor than the date before, so it did not move."""
     stopped: Flags
     """A tenor of the name has stopped being quoted."""
+    years_left: Floats
+    """To the maturity of the contract held after that close, in days over 365."""
+    coupon_bp: Floats
+    priced_recovery: Floats
+    """The recovery that it is marked with."""
 
     def notes(self, names: list[str], days: Callable[[Flags], Floats]) -> list[Note]:
         """What had to be assumed. `days` counts the flagged live days of each of `names`."""
@@ -131,7 +137,7 @@ def cds_leg(
         rolled=columns["rolled"],
     )
     marks = columns["spread_bp"], columns["cr01"], columns["age"]
-    return CdsHedge(leg, *marks, recovery, *(columns[name] for name in _FLAGS))
+    return CdsHedge(leg, *marks, recovery, *(columns[name] for name in (*_FLAGS, *_TERMS)))
 
 
 def _hold(
@@ -207,6 +213,9 @@ def _hold(
         "spread_bp": np.where(alive, spread_bp, np.nan),
         "cr01": mark(alive, rows, spread_bp + 1) - value,
         "age": age,
+        "years_left": np.where(alive, (maturity - dates).astype(float) / 365, np.nan),
+        "coupon_bp": np.where(alive, coupon_bp, np.nan),
+        "priced_recovery": np.where(alive, np.nan_to_num(recovery, nan=assumed_recovery), np.nan),
         "half_spread_bp": at_tenor(quotes.tenors, quotes.half_spread_bp, point),
         "assumed_recovery": alive & np.isnan(recovery),
         "unflagged_roll": rolled & inferred,

@@ -32,6 +32,7 @@ from backtest.products.convertible.pricer import RISKS
 from backtest.products.convertible.rate_hedges import key_rate_fields, rate_hedges
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.settlement import Settlement, settle
+from backtest.products.convertible.shocks import Revaluer
 from backtest.products.convertible.spreads import SOURCES
 from backtest.products.convertible.stock_hedges import stock_hedges
 from backtest.products.convertible.straight import value_straight
@@ -132,10 +133,8 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             *hedges.notes,
         ],
     )
-    # A bond in its last months has little left to stress, unless it was never held before them.
-    stressed = settled.fresh & settled.priced & settled.live & ~settled.closing
-    stressed = (stressed & (universe.years_left >= 0.5)) | opening.opens
-    book.tables["stress"] = unit_gains(valued.pricer, book, np.flatnonzero(kept), stressed[kept])
+    revaluer = Revaluer(valued.pricer, book, np.flatnonzero(kept))
+    book.tables["stress"] = unit_gains(revaluer, settled.priced[kept])
     return book
 
 

@@ -69,6 +69,9 @@ def _add(
         # On the bond's own days, so that the dates of other names cannot move what is seen.
         earlier = Field(values, shared=shared)
         hedges.fields[f"{name}_{risk}"] = Field(take(values, rows), before=earlier)
+    terms = contracts.years_left, contracts.coupon_bp, contracts.priced_recovery
+    for term, values in zip(("years_left", "coupon_bp", "recovery"), terms, strict=True):
+        hedges.fields[f"{name}_{term}"] = Field(values, shared=shared)
     hedges.fields[f"{name}_fresh"] = Field(tradable, event=True)
     for n in np.flatnonzero(days.any(life.live & tradable)):
         del hedges.lacks[name][universe.names[n]]

@@ -5,6 +5,7 @@ would make them cancel its noise by construction, so they need one from outside.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from backtest.engine.book import Field
 from backtest.engine.instrument import Instrument, Shared
 from backtest.instruments import kinds
 from backtest.instruments.hedges import Hedges
-from backtest.models.convertible import ascot_batch, value_batch
+from backtest.models.convertible import Valuation, ascot_batch, value_batch
 from backtest.products.convertible.pricer import Pricer
 from backtest.products.convertible.settlement import Settlement
 from backtest.products.convertible.spreads import Spreads
@@ -57,18 +58,24 @@ def direct_hedges(
     return hedges
 
 
-def _straight(
-    pricer: Pricer, spreads: Spreads, settled: Settlement
-) -> tuple[Floats, Floats, Risks]:
+def straight_value(
+    pricer: Pricer, rows: Ints, spread_bp: Floats, risks: tuple[str, ...] = (), **changes: Any
+) -> Valuation:
     """100 of a bond with the convertible's coupons and maturity, and none of its options."""
     universe = pricer.universe
     contracts = [dataclasses.replace(own.contract, calls=(), puts=()) for own in universe.terms]
+    plain = {"contracts": contracts, "which": universe.bond[rows], "spot": 0.0}
+    arguments = pricer.arguments(rows, hazard_power=0.0, **plain, **changes)
+    return value_batch(**arguments, hazard=pricer.hazard(spread_bp, rows), risks=risks)
+
+
+def _straight(
+    pricer: Pricer, spreads: Spreads, settled: Settlement
+) -> tuple[Floats, Floats, Risks]:
+    universe = pricer.universe
 
     def solve(rows: Ints) -> Risks:
-        plain = {"contracts": contracts, "which": universe.bond[rows], "spot": 0.0}
-        arguments = pricer.arguments(rows, hazard_power=0.0, **plain)
-        hazard = pricer.hazard(spreads.bp[rows], rows)
-        valuation = value_batch(**arguments, hazard=hazard, risks=("cr01",))
+        valuation = straight_value(pricer, rows, spreads.bp[rows], ("cr01",))
         return {"price": valuation.price, "cr01": valuation.cr01}
 
     found = pricer.each("Pricing straight bonds", ~np.isnan(spreads.bp), ("price", "cr01"), solve)

@@ -211,13 +211,19 @@ def _stress(result: Result) -> list[Block]:
     on_grid = stress["scenario"] == "grid"
     # One scale for the hedges. Set by the unhedged bond, it would leave them all blank.
     largest = stress.loc[on_grid & (stress["strategy"] != UNHEDGED), "pnl"].abs().max()
-    day = result.risks[result.risks["date"] == stress["date"].iloc[0]].iloc[0]
+    date = stress["date"].iloc[0]
+    day = result.risks[result.risks["date"] <= date].iloc[-1]
+    when = formats.date(date)
+    if day["date"] < date:
+        when += f", at the prices of {formats.date(day['date'])},"
+    elif date < result.risks["date"].max():
+        when += ", some time before it ended or its quotes stopped,"
     price = result.daily.loc[result.daily["date"] == day["date"], "price"].iloc[0]
     quote = f" (quoted at {price:,.1f})" * bool(abs(price - day["model_price"]) >= 0.1)
     parity = f"parity of {day['parity']:,.1f}, " if day["parity"] else ""
     blocks: list[Block] = [
         Text(
-            f"On {formats.date(day['date'])} the bond had {day['years_left']:.2f} years left, "
+            f"On {when} the bond had {day['years_left']:.2f} years left, "
             f"{parity}a spread of {day['spread_bp']:,.0f} bp and a model "
             f"price of {day['model_price']:,.1f}{quote}. "
             f"Each grid is the model's gain or loss on bond and hedge, in {charts.OF_CAPITAL}, if "
@@ -244,6 +250,7 @@ def _stress(result: Result) -> list[Block]:
                 f"{name}: {default} on a jump to default",
                 ["Spread", *(percent(move, 0, signed=True) for move in grid.columns)],
                 rows,
+                f"On {formats.date(date)}.",
                 shades=(grid / max(largest, 0.01)).to_numpy().tolist(),
                 wide=False,
             )
