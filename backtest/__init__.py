@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from backtest.market.simulate import simulate_market as simulate_market
     from backtest.products.barrier.product import Barrier as Barrier
     from backtest.products.basket.product import Basket as Basket
+    from backtest.products.cds.product import CreditSwaps as CreditSwaps
     from backtest.products.convertible.product import Convertibles as Convertibles
     from backtest.reporting import report as report
     from backtest.research.credit_link import credit_link as credit_link

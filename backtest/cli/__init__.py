@@ -18,6 +18,7 @@ from backtest.version import VERSION
 _MODULES: tuple[str, ...] = (
     "run",
     "fund",
+    "cds",
     "basket",
     "barrier",
     "sweep",

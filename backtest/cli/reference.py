@@ -23,7 +23,7 @@ def topics() -> dict[str, type]:
 
     found: dict[str, type] = {"costs": bt.Costs, "rebalance": bt.Rebalance}
     found |= {"fund": bt.FundRules, "selection": bt.Selection, "ranking": bt.Ranking}
-    for product in (bt.Convertibles, bt.Basket, bt.Barrier):
+    for product in (bt.Convertibles, bt.CreditSwaps, bt.Basket, bt.Barrier):
         found[product.name] = product
         for strategy in (*built_in(product), *product.on_request):
             found[f"{product.name}/{strategy.name}"] = strategy

@@ -41,6 +41,7 @@ def sweep(
     start: options.Start = None,
     end: options.End = None,
     index: options.Index = None,
+    proxy: options.Proxies = None,
     lag: options.Lag = 0,
     changes: options.Set = None,
     walk_forward: Annotated[
@@ -61,6 +62,7 @@ def sweep(
     from backtest.cli import terminal
 
     flags: dict[str, Any] = {"start": start, "end": end, "index": index}
+    flags["proxies"] = proxy or None
     if names is None:
         if k is not None or years is not None:
             raise InputError("--k and --years describe a basket. Add --names A,B,C.")

@@ -166,6 +166,8 @@ def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended
                 cost = dealt * spread * _given(dealing.cost_per_bp, row, k, size / 1e4)
                 books.cash[books.account[n]] -= cost
                 daily[row, COSTS] -= cost
+                if size == 0.0:  # A future is worth nothing, and counts at the value that it is on.
+                    size = 1e4 * _given(dealing.cost_per_bp, row, k, 0.0)
                 daily[row, TRADED] += dealt * (1.0 if dealing.by_notional else size)
                 record[row, k, COST] = cost
 

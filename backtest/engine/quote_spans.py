@@ -30,6 +30,7 @@ class QuoteSpans:
         count = len(view.positions)
         self._sums = np.full((count, width), np.nan)
         self._days = np.zeros(count)
+        self._has_stocks = hasattr(view, "stock_fresh")
 
     def add(
         self, view: View, amounts: Floats, only: Flags | bool = True
@@ -41,7 +42,9 @@ class QuoteSpans:
         self._sums += amounts
         self._days += view.dated
         priced = view.priced
-        quoted = view.fresh & (view.stock_fresh | np.isnan(view.stock)) & priced & only
+        quoted = view.fresh & priced & only
+        if self._has_stocks:
+            quoted &= view.stock_fresh | np.isnan(view.stock)
         ended = quoted & np.isfinite(self._sums.sum(axis=1))
         sums, days = self._sums[ended], self._days[ended]
         self._sums[quoted], self._days[quoted] = 0.0, 0.0

@@ -1,7 +1,7 @@
 """A standard CDS as an instrument of the ledger: marks, coupons, rolls and default."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,15 @@ _UNQUOTED: dict[str, Any] = dict.fromkeys(
 )
 _UNQUOTED |= {"income": 0.0, "split": 1.0}
 _UNQUOTED |= dict.fromkeys(("tradable", "quoted", "rolled"), False)
-_FLAGS = ("assumed_recovery", "unflagged_roll", "replaced", "stopped")
+_FLAGS = (
+    "assumed_recovery",
+    "unflagged_roll",
+    "replaced",
+    "stopped",
+    "off_curve",
+    "lost_name",
+    "assumed_auction",
+)
 _UNQUOTED |= dict.fromkeys(_FLAGS, False)
 
 
@@ -56,6 +64,12 @@ class CdsHedge:
     """`spread_bp` is for another contract or tenor than the date before, so it did not move."""
     stopped: Flags
     """A tenor of the name has stopped being quoted."""
+    off_curve: Flags
+    """The contract stands beyond the quoted tenors, and is marked at the nearest."""
+    lost_name: Flags
+    """The index's factor fell since the date before."""
+    assumed_auction: Flags
+    """And no `auction_recovery` came with that."""
     years_left: Floats
     """To the maturity of the contract held after that close, in days over 365."""
     coupon_bp: Floats
@@ -73,7 +87,16 @@ class CdsHedge:
             "as the jump to the new one, not as P&L. Quote a shorter tenor too"
         ) + (", or flag each new series in the roll column of cds." if kind == "index" else ".")
         code = "index_roll_unflagged" if kind == "index" else "cds_roll_jump"
+        lost = f"The {what} lost a name: it paid on that, and ran on at the lower factor."
+        auction = (
+            f"The {what} lost a name with no auction_recovery, so it paid at the recovery that it "
+            "is marked with. Add that to the row of cds on which the factor fell."
+        )
         return [
+            *counted("info", f"{kind}_lost_name", lost, names, days(self.lost_name), "times"),
+            *counted(
+                "fallback", f"{kind}_auction", auction, names, days(self.assumed_auction), "times"
+            ),
             *counted(
                 "info", f"{kind}_recovery", recovery, names, days(self.assumed_recovery), "days"
             ),
@@ -92,12 +115,16 @@ def cds_leg(
     *,
     kind: Kind = kinds.CDS,
     recovery: float = 0.4,
+    fixed: bool = False,
 ) -> CdsHedge:
     """Protection on each ticker, in the on-the-run contract at the quoted tenor nearest `years`.
 
     Tenor and coupon are fixed on entry. The contract rolls at the first real quote from each of
     `roll_dates`. It ends at default, or at maturity if the quotes have stopped. A quote that
     repeats the one before is not `quoted`, nor, from its second repeat, `tradable`.
+
+    A `fixed` contract has exactly `years` on its first date, and never rolls. When an index loses a
+    name, a unit pays on that name's share and shrinks by it.
     """
     shape = len(dates), len(tickers)
     wanted = np.broadcast_to(np.nan_to_num(years, nan=USUAL_YEARS), shape)
@@ -113,16 +140,16 @@ def cds_leg(
     defaults, recovered = default_events(market, tickers)
     names = np.asarray(tickers, object)
     for ticker, rows in cds.groupby("ticker", observed=True):
-        quotes = Quotes.of(rows, dates, index or bool(INDEX_NAME.search(str(ticker))))
+        quotes = Quotes.of(rows, dates, index or bool(INDEX_NAME.search(str(ticker))), recovery)
         places = np.flatnonzero(names == ticker)
         default = defaults[places[0]], recovered[places[0]]
         # Columns that want the same tenors are worked out once.
         alike: dict[bytes, list[int]] = {}
         for place in places:
-            key = wanted[:, place].tobytes() if len(quotes.tenors) > 1 else b""
+            key = wanted[:, place].tobytes() if fixed or len(quotes.tenors) > 1 else b""
             alike.setdefault(key, []).append(int(place))
         for group in alike.values():
-            held = _hold(quotes, dates, wanted[:, group[0]], zero_rates, recovery, *default)
+            held = _hold(quotes, dates, wanted[:, group[0]], zero_rates, recovery, *default, fixed)
             for name, values in held.items():
                 columns[name][:, group] = values[:, None]
     leg = Instrument(
@@ -140,6 +167,17 @@ def cds_leg(
     return CdsHedge(leg, *marks, recovery, *(columns[name] for name in (*_FLAGS, *_TERMS)))
 
 
+def end_to_end(parts: list[CdsHedge], **described: Any) -> CdsHedge:
+    """Contracts with one column each, joined into flat arrays."""
+
+    def joined(owners: list[Any]) -> dict[str, Any]:
+        arrays = [name for name, own in vars(owners[0]).items() if isinstance(own, np.ndarray)]
+        return {name: np.concatenate([vars(own)[name] for own in owners])[:, 0] for name in arrays}
+
+    leg = replace(parts[0].leg, **joined([own.leg for own in parts]), **described)
+    return replace(parts[0], leg=leg, **joined(parts))
+
+
 def _hold(
     quotes: Quotes,
     dates: Dates,
@@ -148,16 +186,19 @@ def _hold(
     assumed_recovery: float,
     default_date: np.datetime64,
     recovered: float,
+    fixed: bool,
 ) -> dict[str, NDArray[Any]]:
     """One name's columns, under the names in `_UNQUOTED`."""
     rows, nearest = np.arange(len(dates)), quotes.nearest(wanted)
     quoted = np.isfinite(quotes.spread_bp).sum(axis=1) > 0
     can_enter = quotes.real[rows, nearest] | (quoted & ~previous(quoted, False))
     series = np.maximum.accumulate(np.where(can_enter, quotes.series[rows, nearest], -np.inf))
+    if fixed:
+        series = np.where(np.isinf(series), series, series[np.isfinite(series).argmax()])
     entered = series > previous(series, -np.inf)
     entry = np.maximum(last_row(entered), 0)
     column = nearest[entry]
-    tenor = quotes.tenors[column]
+    tenor = wanted[entry] if fixed else quotes.tenors[column]
     usual_bp = np.where(quotes.spread_bp[entry, column] > WIDE_SPREAD_BP, 500.0, 100.0)
     stated_bp = quotes.coupon_bp[entry, column]
     coupon_bp = np.where(np.isnan(stated_bp), usual_bp, stated_bp)
@@ -197,9 +238,14 @@ def _hold(
     income = np.where(protected, 1 - recovered, 0.0) - np.where(held, coupons, 0.0)
     old_point = np.where(quotes.flagged, point[old], point_of(old))
     old_bp, inferred, moved_on = _old_spread(quotes, spread_bp, column, old_point, entered)
-    replaced = held & ~ended & (entered | quotes.flagged | moved_on)
+    # A fixed contract is held to the end, so every change in its mark is P&L.
+    replaced = held & ~ended & (entered | quotes.flagged | moved_on) & (not fixed)
     old_value = mark(replaced, old, old_bp)
-    income += np.where(replaced, old_value - np.nan_to_num(value), 0.0)
+    left = np.where(held & ~ended, quotes.losses.left, 1.0)
+    income += np.where(replaced, left * (old_value - np.nan_to_num(value)), 0.0)
+    # The buyer owes the coupon that has accrued on the name that is lost.
+    accrued = coupon_bp[old] / 1e4 * (dates + DAY - paid_to).astype(float) / 360
+    income += np.where(left < 1, quotes.losses.paid - (1 - left) * accrued, 0.0)
     rolled = replaced & entered & alive
     age = np.where(alive, np.ceil(quotes.read(quotes.age, point)), np.nan)
     repeats = quotes.read(quotes.repeats, point)
@@ -208,7 +254,7 @@ def _hold(
         "quoted": is_new(age, dates) & (repeats < 1),
         "value": value,
         "income": income,
-        "split": np.where(held & (ended | ~alive), 0.0, 1.0),
+        "split": np.where(held & (ended | ~alive), 0.0, left),
         "rolled": rolled,
         "spread_bp": np.where(alive, spread_bp, np.nan),
         "cr01": mark(alive, rows, spread_bp + 1) - value,
@@ -220,6 +266,9 @@ def _hold(
         "assumed_recovery": alive & np.isnan(recovery),
         "unflagged_roll": rolled & inferred,
         "replaced": replaced,
+        "off_curve": alive & quotes.outside(point),
+        "lost_name": left < 1,
+        "assumed_auction": (left < 1) & quotes.losses.assumed,
         "stopped": alive & quotes.stopped,
     }
 
@@ -246,11 +295,7 @@ def _old_spread(
     )
     followed = last_bp * np.divide(end, start, out=np.ones(len(rows)), where=start > 0)
 
-    shortest, longest = (
-        extreme.reduce(np.where(live, quotes.tenors, np.nan), axis=1)
-        for extreme in (np.fmin, np.fmax)
-    )
-    inferred = entered & ~quotes.flagged & ((point < shortest) | (point > longest))
+    inferred = entered & ~quotes.flagged & quotes.outside(point)
     found = np.where(moved_on & ~quotes.flagged, followed, found)
     found = np.where(inferred, before_the_jump(last_bp, found, quotes.tenors[column]), found)
     return found, inferred, moved_on

@@ -26,6 +26,36 @@ def is_new(age: Floats, dates: Dates) -> Flags:
 
 
 @dataclass(frozen=True)
+class Losses:
+    """What the names that an index lost since the date before did to a notional of 1."""
+
+    left: Floats
+    paid: Floats
+    assumed: Flags
+    """One of them came with no `auction_recovery`."""
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, dates: Dates, index: bool, recovery: float) -> "Losses":
+        """From the falls in `factor`. A new series begins at 1, unless it says otherwise."""
+        found = cls(np.ones(len(dates)), np.zeros(len(dates)), np.zeros(len(dates), bool))
+        if "factor" not in rows:
+            return found
+        given = rows.reindex(columns=["factor", "auction_recovery", "recovery", "flags"])
+        given = given.astype(float).groupby(rows["date"]).min()
+        days = days_of(given.index.to_series())
+        series = roll_dates(days, str(rows["ticker"].iloc[0]), index)
+        factor = given["factor"].groupby([series, given["flags"]]).ffill().fillna(1.0).to_numpy()
+        marked_with = given["recovery"].ffill().fillna(recovery)
+        recovered = given["auction_recovery"].fillna(marked_with).to_numpy()
+        for fall in np.flatnonzero((factor < previous(factor)) & (days <= dates[-1])):
+            row, left = np.searchsorted(dates, days[fall]), factor[fall] / factor[fall - 1]
+            found.paid[row] += found.left[row] * (1 - left) * (1 - recovered[fall])
+            found.left[row] *= left
+            found.assumed[row] |= np.isnan(given["auction_recovery"].iloc[fall])
+        return found
+
+
+@dataclass(frozen=True)
 class Quotes:
     """The latest quotes, as dates by `tenors`. NaN: not quoted yet, or no longer."""
 
@@ -47,9 +77,12 @@ class Quotes:
     """For each date, whether there was such a row."""
     stopped: Flags
     """For each date, whether a tenor has stopped being quoted."""
+    losses: Losses
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, dates: Dates, index: bool = False) -> "Quotes":
+    def of(
+        cls, rows: pd.DataFrame, dates: Dates, index: bool = False, recovery: float = 0.4
+    ) -> "Quotes":
         """From one ticker's rows of `cds_quotes`."""
         ticker = str(rows["ticker"].iloc[0])
         curve = curves_of(rows, "ticker", [ticker], "spread_bp", dates)
@@ -89,6 +122,7 @@ class Quotes:
             since_yesterday("jumps"),
             since_yesterday("flags").sum(axis=1) > 0,
             curve.stopped[:, 0],
+            Losses.of(rows, dates, index, recovery),
         )
 
     @property
@@ -110,6 +144,11 @@ class Quotes:
         """For each date, the place of the live tenor nearest `years`."""
         distance = np.abs(self.tenors - years[:, None])
         return np.where(np.isnan(self.age), np.inf, distance).argmin(axis=1)
+
+    def outside(self, years: Floats) -> Flags:
+        """For each date, whether `years` is beyond the live tenors."""
+        live = np.where(np.isfinite(self.spread_bp), self.tenors, np.nan)
+        return (years < np.fmin.reduce(live, axis=1)) | (years > np.fmax.reduce(live, axis=1))
 
     def read(self, values: Floats, years: Floats | float) -> Floats:
         """`values` (dates by tenors) at `years`, from the live tenors."""

@@ -29,7 +29,7 @@ def par_bonds(rates: Rates, dates: Dates, frequency: int) -> ParBonds:
     """The latest issue at each tenor. `rates` is on `dates`, which are every calendar day.
 
     A bond is issued at 100 with each quarter's first curve, and holdings roll into it. Bills are
-    issued monthly, or daily if they would not last for two months.
+    issued monthly, or at half their life if that is under a month.
     """
     tenors, quoted = rates.tenors, rates.quoted
     shape = len(dates), len(tenors)
@@ -49,7 +49,9 @@ def _issues(
 ) -> tuple[Floats, Floats, Flags, Floats]:
     """One tenor's marks, income, rolls and key rates, from its first quote on."""
     months = dates.astype("datetime64[M]").astype(np.int64)
-    period = months // 3 if tenor >= 0.5 else months if tenor >= 1 / 6 else dates.astype(np.int64)
+    period = months // 3 if tenor >= 0.5 else months
+    if tenor < 1 / 6:
+        period = dates.astype(np.int64) // max(int(tenor * 365 / 2), 1)
     times, lengths = coupon_times(tenor, frequency)
     # With no new curve, the next issue waits for as long as the last one has life in it.
     begun = np.searchsorted(period, period)

@@ -1,4 +1,4 @@
-"""Checks on calls, puts, resets, make-whole tables, bond events and exchange rates."""
+"""Checks on calls, puts, resets, make-whole tables, bond events, futures, indices and fx."""
 
 from collections.abc import Iterator, Mapping
 
@@ -104,7 +104,23 @@ def _fx_rules(rows: pd.DataFrame) -> Iterator[Rule]:
     yield "error", "base", same, "is its own currency", "Give the currency that the rate is in."
 
 
+def _stock_rules(rows: pd.DataFrame) -> Iterator[Rule]:
+    if "roll" in rows:
+        future = _column(rows, "multiplier").notna().groupby(rows["ticker"]).transform("any")
+        alone = rows["roll"].eq(True) & ~future
+        yield "warning", "roll", alone, "cannot be used with no multiplier", "Add it."
+
+
+def _cds_rules(rows: pd.DataFrame) -> Iterator[Rule]:
+    if "auction_recovery" in rows:
+        alone = rows["auction_recovery"].notna() & _column(rows, "factor").isna()
+        remedy = "Give the index's new factor on that row."
+        yield "warning", "auction_recovery", alone, "cannot be used with no factor", remedy
+
+
 _RULES = {
+    "stocks": ("A future's", _stock_rules),
+    "cds": ("An index's", _cds_rules),
     "bonds": ("A bond's", _bond_rules),
     "schedules": ("A schedule's", _schedule_rules),
     "bond_events": ("An event's", _event_rules),

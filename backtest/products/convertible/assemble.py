@@ -19,11 +19,12 @@ from backtest.engine.book import (
 from backtest.engine.instrument import Instrument, Shared
 from backtest.errors import InputError
 from backtest.instruments import kinds
+from backtest.instruments.cds_index import choose_index
 from backtest.instruments.proxies import proxy_hedges
 from backtest.market.market import Market
 from backtest.notes import Note, left_out
 from backtest.products.convertible.calendar import choose_bonds, market_dates
-from backtest.products.convertible.credit_hedges import choose_index, credit_hedges
+from backtest.products.convertible.credit_hedges import credit_hedges
 from backtest.products.convertible.direct_hedges import direct_hedges
 from backtest.products.convertible.explain import explained
 from backtest.products.convertible.measures import measures
@@ -51,7 +52,7 @@ _INSTRUMENTS = (POSITION, "stock", "cds", "index", "straight", "ascot", "governm
 
 def build_book(market: Market, product: Settings, needs: frozenset[str], progress: bool) -> Book:
     universe, opening, dates, notes = _held_bonds(market, product)
-    index = choose_index(universe)
+    index = choose_index(market, product.index)
     quantity = _quantities(universe.bonds, product.face_amount)
     valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
     settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark)

@@ -106,7 +106,7 @@ def market_dates(market: Market, product: Settings) -> Dates:
 
 def patience_days(stated: Days, product: Settings) -> Ints:
     """How long each price of a straight bond stands: it may miss one at its usual pace."""
-    return np.maximum(2 * np.minimum(stated.step, _SLOWEST_PACE_DAYS) + 3, product.stale_days)
+    return np.maximum(2 * np.minimum(stated.step, _SLOWEST_PACE_DAYS) + 10, product.stale_days)
 
 
 def straight_dates(stated: Days, n: int, patience: Ints, marked: Dates) -> Dates:

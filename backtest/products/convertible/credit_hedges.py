@@ -1,7 +1,6 @@
 """Protection on each bond's issuer, and on an index."""
 
 import dataclasses
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,36 +8,13 @@ from backtest.arrays import DAY, Flags, Floats, Ints
 from backtest.days import Days, take
 from backtest.engine.book import Field, Life
 from backtest.engine.instrument import Shared
-from backtest.errors import unknown_name
-from backtest.instruments import kinds
-from backtest.instruments.cds import USUAL_YEARS, CdsHedge, cds_leg
+from backtest.instruments.cds import CdsHedge, cds_leg, end_to_end
+from backtest.instruments.cds_index import Index, index_leg
 from backtest.instruments.cds_quotes import STALE_DAYS, is_new
 from backtest.instruments.hedges import Hedges
 from backtest.market.panels import cds_curves, days_of
-from backtest.models.cds.standards import INDEX_NAME
 from backtest.notes import Note
 from backtest.products.convertible.universe import Universe
-
-
-class Index(NamedTuple):
-    ticker: str | None
-    why_not: str
-    """The reason for a bond to lack it."""
-
-
-def choose_index(universe: Universe) -> Index:
-    chosen, tickers = universe.product.index, list(universe.market["cds"]["ticker"].unique())
-    if chosen is not None and chosen not in tickers:
-        raise unknown_name("index (a ticker of cds)", chosen, tickers)
-    stocks = set(universe.market["stocks"]["ticker"].unique())
-    found = [name for name in tickers if INDEX_NAME.search(name) and name not in stocks]
-    if chosen is not None or len(found) == 1:
-        chosen = chosen or found[0]
-        return Index(chosen, f"{chosen} has no quote while the bond is held.")
-    if found:
-        listed = ", ".join(found)
-        return Index(None, f"The market has several indices. Choose with --index: {listed}.")
-    return Index(None, "No CDS index was found. Add one to cds, and name it with --index.")
 
 
 def credit_hedges(universe: Universe, life: Life, index: Index) -> Hedges:
@@ -103,7 +79,7 @@ def _on_issuers(universe: Universe) -> tuple[CdsHedge, Shared]:
         terms = [ticker], dates, np.ceil(years[:, None]), rates
         parts.append(cds_leg(universe.credit[ticker], *terms, recovery=universe.product.recovery))
     names = tuple(universe.bonds["ticker"])
-    contracts = _end_to_end(parts, names=names, patience_days=STALE_DAYS)
+    contracts = end_to_end(parts, names=names, patience_days=STALE_DAYS)
     return contracts, Shared(Days.of(calendars), series)
 
 
@@ -115,31 +91,9 @@ def _on_index(universe: Universe, ticker: str) -> tuple[CdsHedge, Shared]:
     dates = np.arange(
         min(np.datetime64(quoted, "D"), universe.dates.min()), universe.dates.max() + DAY
     )
-    parts = [
-        cds_leg(
-            universe.market,
-            [ticker],
-            dates,
-            USUAL_YEARS,
-            universe.rates(currency, dates),
-            kind=kinds.INDEX,
-            recovery=universe.product.recovery,
-        )
-        for currency in currencies
-    ]
-    contracts = _end_to_end(parts, names=(ticker,), patience_days=STALE_DAYS)
+    curves = [universe.rates(currency, dates) for currency in currencies]
+    contracts = index_leg(universe.market, ticker, dates, curves, universe.product.recovery)
     return contracts, Shared(Days.of([dates] * len(currencies)), series)
-
-
-def _end_to_end(parts: list[CdsHedge], **described: Any) -> CdsHedge:
-    """Contracts with one column each, joined into flat arrays."""
-
-    def joined(owners: list[Any]) -> dict[str, Any]:
-        arrays = [name for name, own in vars(owners[0]).items() if isinstance(own, np.ndarray)]
-        return {name: np.concatenate([vars(own)[name] for own in owners])[:, 0] for name in arrays}
-
-    leg = dataclasses.replace(parts[0].leg, **joined([own.leg for own in parts]), **described)
-    return dataclasses.replace(parts[0], leg=leg, **joined(parts))
 
 
 def _curves(universe: Universe) -> Floats:

@@ -1,0 +1,1 @@
+"""The hedges of a book of credit default swaps."""
