@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import backtest as bt
+from backtest.models.index_hedge import variance_left
 from backtest.research.diversification import by_names
 from benchmarks.common import MARKETS
 from benchmarks.findings import LATER_YEARS, variances
@@ -54,19 +55,30 @@ def proxies() -> None:
 
 
 def growing_book(result: bt.Result, plain: str, hedged: str, start: str) -> pd.DataFrame:
-    """What the index leaves of the `plain` strategy's variance, by the number of names."""
-    daily = result.daily.merge(result.positions[["position", "capital"]])
+    """What the index leaves of the `plain` strategy's variance, by the number of names.
+
+    Gains are taken per unit of CR01, so that a position's risk does not fade as it ages.
+    """
+    daily = result.daily.merge(result.risks[["date", "position", "cr01"]])
     by_position = daily.groupby(["strategy", "position"], observed=True)
     held = by_position["index_notional"].shift()
     daily["index"] = daily["pnl_cds"] / held.where(held.abs() > 1)
+    daily["gain"] = daily["pnl"] / by_position["cr01"].shift().abs()
     real = daily["fresh"] & by_position["fresh"].shift(fill_value=False)
-    daily = daily[real & (daily["date"] >= start)].assign(gain=lambda d: d["pnl"] / d["capital"])
+    daily = daily[real & (daily["date"] >= start)]
     before, after = (
         daily[daily["strategy"] == name].pivot(index="date", columns="position", values="gain")
         for name in (plain, hedged)
     )
     index = -daily.groupby("date")["index"].median().reindex(before.index)
-    return by_names(before.to_numpy(), index.to_numpy(), after.reindex_like(before).to_numpy())
+    table = by_names(before.to_numpy(), index.to_numpy(), after.reindex_like(before).to_numpy())
+    # Its last row has only the dates on which nearly every name is quoted. This one has them all.
+    whole, count = (before / before.std()).mean(axis=1), before.shape[1]
+    correlation = table["correlation"].iloc[0]
+    kept = (after / before.std()).mean(axis=1).var() / whole.var()
+    predicted = float(variance_left(correlation, count))
+    table.iloc[-1] = [count, correlation, predicted, 1 - whole.corr(index) ** 2, kept]
+    return table
 
 
 def bonds() -> None:
@@ -85,19 +97,25 @@ def bonds() -> None:
             "before March 2020": returns["2013-11":"2020-02"],
             "2011 to 2013": returns["2011-11":"2013-10"],
         }
-        print(label, pd.DataFrame({k: left(v) for k, v in spans.items()}).round(3), sep="\n")
+        print(
+            label,
+            pd.DataFrame({k: left(v) for k, v in spans.items()}).round(3).to_string(),
+            sep="\n",
+        )
     print(growing_book(result, "rate-hedge", "index-hedge", "2011-11").round(3).to_string())
 
     quotes = market["bond_prices"].rename(columns={"bond": "position"})
     both = result.risks.merge(quotes).dropna(subset=["vendor_yield", "yield_to_maturity"])
-    # The vendor's yield is on the bid, and is compounded once a year.
+    # The vendor's yield is on the bid, and is compounded twice a year or once.
     at_bid = both["yield_to_maturity"] + both["half_spread_bp"] / 1e4 / both["modified_duration"]
-    miss = 1e4 * ((1 + at_bid / 2) ** 2 - 1 - both["vendor_yield"]).abs()
-    print(f"Yields: a median of {miss.median():.2f} bp off, {(miss < 5).mean():.0%} within 5 bp")
+    yields = at_bid, (1 + at_bid / 2) ** 2 - 1
+    twice, once = (1e4 * (own - both["vendor_yield"]).abs() for own in yields)
+    print(f"Yields are a median of {twice.median():.2f} bp off, {(twice < 5).mean():.0%} within 5")
+    print(f"{(np.minimum(twice, once) < 1).mean():.0%} are within 1 bp at either compounding")
 
 
 def swaps() -> None:
-    product = bt.CreditSwaps(index="ITRAXX.MAIN", start="2016-01-04", end="2020-12-21")
+    product = bt.CreditSwaps(index="ITRAXX.MAIN", start="2016-01-04", end="2020-06-19")
     strategies = ["index-hedge:beta=1", "index-hedge", "index-hedge:scope=book"]
     result = bt.run(MARKETS / "eu-credit", strategies, product=product)
     whole = left(result.daily.pivot_table("pnl", "date", "strategy", "sum"))

@@ -109,6 +109,8 @@ def test_yields_agree_with_the_vendor_on_most_rows(shared):
     bids = quotes.assign(clean_price=quotes["clean_price"] * (1 - quotes["half_spread_bp"] / 1e4))
     risks = run({"bonds": bonds, "bond_prices": bids, "rates": tables["rates"]}).risks
     both = pd.merge(risks, bids, left_on=["date", "position"], right_on=["date", "bond"])
-    # The vendor compounds once a year.
-    miss_bp = 1e4 * ((1 + both["yield_to_maturity"] / 2) ** 2 - 1 - both["vendor_yield"]).abs()
-    assert len(both) > 2000 and miss_bp.median() < 1 and (miss_bp < 5).mean() > 0.75
+    # The vendor compounds some yields twice a year, and others once.
+    ours = both["yield_to_maturity"]
+    twice, once = ((own - both["vendor_yield"]).abs() for own in (ours, (1 + ours / 2) ** 2 - 1))
+    assert len(both) > 2000 and (twice < 5e-4).mean() > 0.6
+    assert (np.minimum(twice, once) < 1e-4).mean() > 0.85

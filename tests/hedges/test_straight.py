@@ -84,6 +84,14 @@ def test_a_call_notice_and_a_put_end_it():
     assert total(put) == pytest.approx(105 - 90 - 5 * 136 / 360)
 
 
+def test_a_price_far_above_a_call_that_is_days_away_is_carried_sanely():
+    dates = pd.to_datetime(["2021-02-10", "2021-03-12", "2021-04-12"])
+    given = straight([110, 110.5, 110.2], dates, call_start="2020-01-01", call_price=100)
+    result = run(given | {"stocks": clock()["stocks"].assign(ticker="A")}, end="2021-04-12")
+    assert daily(result, "unhedged")["price"].between(109, 115).all()
+    assert codes(result)["above_call_price"] == 3
+
+
 def test_one_missed_month_keeps_the_hedge_and_a_long_silence_unwinds_it():
     prices = 104 + wander(len(MONTHS), 3, 1.0)
     prices[[2, 10, 11, 12, 13]] = np.nan

@@ -150,10 +150,15 @@ def _spreads(pricer: Pricer, bonds: list[_Bond], priced: Flags) -> tuple[Spreads
     """
     universe, days = pricer.universe, pricer.universe.days
     quotes, fitted = np.where(universe.quoted, universe.stated_price, np.nan), priced * np.nan
+    least = np.full(len(days), -np.inf)
     for bond in bonds:
-        fitted[bond.rows] = 1e4 * bond.payments.spread(
-            bond.times, bond.discounts(), quotes[bond.rows]
-        )
+        terms = bond.times, bond.discounts(), quotes[bond.rows]
+        fitted[bond.rows] = 1e4 * bond.payments.spread(*terms)
+        if not np.isnan(bond.payments.call).all():
+            least[bond.rows] = 1e4 * np.minimum(bond.payments.without_options().spread(*terms), 0)
+    # Only an absurd spread explains a price well over that of a call which is days away.
+    over_call = np.isfinite(least) & ~(fitted >= least)
+    fitted = np.where(over_call, least, fitted)
     last, cds = days.last_row(~np.isnan(fitted)), universe.cds_spread[0]
     own = take(fitted, last) + np.nan_to_num(cds - take(cds, last))
     flat = np.full(len(days), universe.product.flat_spread_bp)
@@ -164,6 +169,13 @@ def _spreads(pricer: Pricer, bonds: list[_Bond], priced: Flags) -> tuple[Spreads
         "z_spread_unfitted",
         "No Z-spread gives the straight bond's quote, so its risks kept the spread before.",
         priced & universe.quoted & np.isnan(fitted),
+    )
+    notes += universe.count(
+        "fallback",
+        "above_call_price",
+        "The straight bond was quoted so far above its call price that its Z-spread to the call "
+        "was negative, so its risks were taken at a spread of zero.",
+        over_call,
     )
     for name, origin in SOURCES.items():
         message = f"The straight bond's Z-spread is from {origin}."
@@ -183,10 +195,11 @@ def _risks(universe: Universe, bond: _Bond, worth: Floats, spread_bp: Floats) ->
     counted = schedule.years(bond.dates) - schedule.years(today)[:, None]
     # By 30/360 the 30th and the 31st are one day, yet a payment on the later is still to come.
     counted = np.where(times > 0, np.maximum(counted, 1e-9), 0.0)
-    to_maturity, modified = plain.bond_yield(counted, price, schedule.frequency)
+    quote = np.where(universe.quoted[rows], universe.stated_price[rows], price)
+    to_maturity, modified = plain.bond_yield(counted, quote, schedule.frequency)
     to_worst = to_maturity
     if not np.isnan(np.fmin(payments.call, payments.put)).all():
-        to_worst, modified = payments.bond_yield(counted, price, schedule.frequency)
+        to_worst, modified = payments.bond_yield(counted, quote, schedule.frequency)
 
     # The day's change is taken in three steps: time passes, the curve moves, the spread moves.
     before = np.maximum(rows - 1, universe.days.bounds[n])
