@@ -104,7 +104,7 @@ def fund(
     market = market if isinstance(market, Market) else load_market(market)
     check_benchmark(market, benchmark)
     product, book, chosen = prepared(market, product, named, progress)
-    universe = Universe(market, product, book, mandate.rules)
+    universe = Universe(market, product, book, mandate)
     result = compare_funds(universe, mandate, chosen, benchmark, progress)
     result.notes.extend([] if strategies else _on_request(product))
     return result

@@ -47,6 +47,7 @@ class Ledger:
         self._dealing: dict[str, Dealing] = {}
         self._rates = columns(book.cash_rate).ravel()
         self._last_day, self._last_rate = np.full(accounts, -(2**40)), np.zeros(accounts)
+        self._whole = True
         self._overnight = np.zeros(count)
         self._position = self.holding(POSITION).held[:, 0]
 
@@ -116,6 +117,13 @@ class Ledger:
         books.worth[positions] += paid
         np.subtract.at(books.cash, books.account[positions], paid)
 
+    def charge(self, name: str, position: int, label: int, cost: float) -> None:
+        """Add to what today's trade in an instrument cost a position."""
+        books, row = self.books, self.books.today[position]
+        books.cash[books.account[position]] -= cost
+        books.daily[row, postings.COSTS] -= cost
+        self.holdings[name].record[row, label, postings.COST] += cost
+
     def release(self, positions: Ints) -> None:
         """Turn all that is held for `positions` into cash, at its last marks."""
         books = self.books
@@ -141,25 +149,28 @@ class Ledger:
     def record(self, name: str, column: int = postings.HELD, days: Ints | slice = _ALL) -> Floats:
         """Live days by labels: the units of an instrument that were held, or another column."""
         if (name, column) in self._packed:
-            return self._packed[name, column].unpack()[days]
+            return self._packed[name, column].unpack()[days if self._whole else _ALL]
         return self.holding(name).record[self.book.rows[days], :, column]
 
     def column(self, place: int, days: Ints | slice = _ALL) -> Floats:
         """A column of `Books.daily`, for each live day or for some of them."""
         if place in self._packed:
-            return self._packed[place].unpack()[days]
+            return self._packed[place].unpack()[days if self._whole else _ALL]
         return self.books.daily[self.book.rows[days], place]
 
-    def pack(self) -> None:
-        """After the last date: keep the daily figures in a fraction of the memory."""
+    def pack(self, days: Ints | slice = _ALL) -> None:
+        """After the last date: keep the daily figures in a fraction of the memory.
+
+        If only some live `days` are kept, those are what is read from then on.
+        """
         for place in range(self.books.daily.shape[1]):
-            self._packed[place] = Packed(self.column(place))
+            self._packed[place] = Packed(self.column(place, days))
         self.books = self.books._replace(daily=np.zeros((0, 0)), years=np.zeros(0))
         for name, holding in self.holdings.items():
             for column in range(holding.record.shape[2]):
-                self._packed[name, column] = Packed(self.record(name, column))
+                self._packed[name, column] = Packed(self.record(name, column, days))
             self.holdings[name] = holding._replace(record=np.zeros((0, 0, 0)))
-        self._marks, self._dealing = {}, {}
+        self._marks, self._dealing, self._whole = {}, {}, days is _ALL
 
     def pnl_parts(self, days: Ints | slice = _ALL) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""

@@ -1,7 +1,6 @@
 """One capital behind all the positions of a book."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,6 @@ from backtest.arrays import Flags, Floats, Ints
 from backtest.engine.accounts import Accounts
 from backtest.engine.book import POSITION
 from backtest.engine.ledger import Ledger
-from backtest.engine.loop import run_loop
-from backtest.engine.outcome import Outcome
-from backtest.engine.strategy import Strategy
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.funds import margin
@@ -72,24 +68,24 @@ class FundAccount(Accounts):
         """The book's days on which anything was held or traded."""
         self.stopped = False
         self.notes: list[Note] = []
-        self._t, self._days, self._running = -1, book.dates.astype(np.int64).tolist(), False
+        self.t, self._days, self.running = -1, book.dates.astype(np.int64).tolist(), False
         self._active = np.zeros(count, bool)
-        self._interest = self._written_off = self._cut = self._shorts = 0.0
+        self._interest = self._written_off = self.cut = self._shorts = 0.0
 
     def before_hedging(self, view: View, ledger: Ledger) -> None:
-        self._t += 1
+        self.t += 1
         universe, today = self.universe, ledger.books.today
         dated, quoted = today >= 0, universe.buyable[today]
         np.copyto(self.rows, today, where=dated)
         self.taken_over = {}
-        if self._running:
+        if self.running:
             self._pay_interest(ledger)
             self._release_stranded(ledger)
-        elif self.stopped or not self._begin(view, ledger, quoted):
+        elif self.stopped or not self.begin(view, ledger, quoted):
             return
         held = ledger.holdings[POSITION].held[:, 0]
         self.orders.advance(dated, universe.closing[today])
-        self._decide(view, ledger, held, quoted)
+        self.decide(view, ledger, held, quoted)
         ledger.trade(POSITION, self.orders.fill(held, dated, quoted)[:, None])
         if self.held is not None:
             self.held[:] = held
@@ -106,23 +102,24 @@ class FundAccount(Accounts):
         return in_lots(orders, ledger.holding(name), can_trade, self._rules.share_lot)
 
     def after_hedging(self, view: View, ledger: Ledger) -> None:
-        if self._running:
+        if self.running:
             self._close(view, ledger)
-        if self.chooser and self._t == len(self._days) - 1:
+        if self.chooser and self.t == len(self._days) - 1:
             self.notes = self.chooser.notes(view)
 
-    def _begin(self, view: View, ledger: Ledger, quoted: Flags) -> bool:
+    def begin(self, view: View, ledger: Ledger, quoted: Flags) -> bool:
         """Pay in the capital on the opening's date, or the first that a bond can be bought on."""
         opening = self.mandate.opening
         if opening is not None:
-            self._running = view.date >= opening.date
+            self.running = view.date >= opening.date
         else:
-            self._running = bool(quoted.any())
-        if self._running:
+            early = self.chooser and self.chooser.is_early(self.t)
+            self.running = bool(quoted.any()) and not early
+        if self.running:
             ledger.books.cash[0] = self.mandate.capital
             if opening is not None:
                 self._take_over(opening, ledger)
-        return self._running
+        return self.running
 
     def _take_over(self, opening: Opening, ledger: Ledger) -> None:
         for name, units in opening.units.items():
@@ -136,7 +133,7 @@ class FundAccount(Accounts):
 
     def _pay_interest(self, ledger: Ledger) -> None:
         """On the last close's cash, at that date's rate, whichever positions have a date today."""
-        costs, rules, t = self.mandate.costs, self._rules, self._t
+        costs, rules, t = self.mandate.costs, self._rules, self.t
         if not costs.financing:
             return
         cash = self.closes[-1].cash
@@ -147,35 +144,39 @@ class FundAccount(Accounts):
         ledger.books.cash[0] += self._interest
 
     def _release_stranded(self, ledger: Ledger) -> None:
-        late = self._active & (self.universe.stranded_on[self.rows] <= self._days[self._t])
+        late = self._active & (self.universe.stranded_on[self.rows] <= self._days[self.t])
         if not late.any():
             return
         positions = np.flatnonzero(late)
         worth = ledger.books.worth[positions] - self._currency_hedge(ledger)[positions]
-        self.stranded += [(self._t, *own) for own in zip(positions.tolist(), worth, strict=True)]
+        self.stranded += [(self.t, *own) for own in zip(positions.tolist(), worth, strict=True)]
         self._written_off = self._rules.stranded_discount * np.abs(worth).sum()
         ledger.release(positions)
         ledger.books.cash[0] -= self._written_off
         self.orders.cancel(positions)
 
-    def _decide(self, view: View, ledger: Ledger, held: Floats, quoted: Flags) -> None:
+    def decide(self, view: View, ledger: Ledger, held: Floats, quoted: Flags) -> None:
         """A margin call goes before the selection, and waits for no lag."""
         universe, books, chooser = self.universe, ledger.books, self.chooser
         nav = books.cash[0] + books.worth.sum()
         needed = margin.required(universe, self._rules, ledger, self.rows)
         if needed > nav or nav <= 0:
             kept = self._rules.cut_to * nav / needed if nav > 0 else 0.0
-            self._cut, self.stopped = 1 - kept, nav <= 0
+            self.cut, self.stopped = 1 - kept, nav <= 0
             self.orders.place(self._rules.in_bond_lots(held * kept, universe.unit), at_once=True)
-        elif chooser and chooser.is_due(self._t) and quoted.any():
+        elif chooser and chooser.is_due(self.t) and quoted.any():
             # What is waiting to be taken off the books cannot pay for bonds.
             stuck = universe.closing[self.rows] & (held != 0)
             equity = nav - max(held[stuck] @ universe.value[self.rows[stuck]], 0.0)
-            if equity > 0:
-                intended = self.orders.intended(held)
-                wanted = chooser.wanted(self._t, view, self.rows, intended, quoted, equity)
-                if wanted is not None:
-                    self.orders.place(np.where(universe.closing[self.rows], np.nan, wanted))
+            wanted = self.choose(
+                view, self.orders.intended(held), quoted, equity if equity > 0 else nav
+            )
+            if wanted is not None:
+                self.orders.place(np.where(universe.closing[self.rows], np.nan, wanted))
+
+    def choose(self, view: View, held: Floats, quoted: Flags, equity: float) -> Floats | None:
+        assert self.chooser
+        return self.chooser.wanted(self.t, view, self.rows, held, quoted, equity)
 
     def _currency_hedge(self, ledger: Ledger) -> Floats:
         """Its value for each position."""
@@ -200,7 +201,7 @@ class FundAccount(Accounts):
                 "product must mark it, or end it with a split of 0."
             )
         if self.stopped or nav <= 0:
-            self.stopped, self._running = True, False
+            self.stopped, self.running = True, False
             ledger.release(np.arange(len(self.rows)))
             self.quantity[:] = 0.0
             if self.held is not None:
@@ -211,27 +212,16 @@ class FundAccount(Accounts):
             positions = places // holding.held.shape[1]
             active[positions] = True
             units = holding.held.ravel()[places]
-            self.holdings[name].append(Held(self._t, places, self.rows[positions], units))
+            self.holdings[name].append(Held(self.t, places, self.rows[positions], units))
         self.touched[books.today[active | self._active | self.stopped]] = True
         self._active = active
         needed = margin.required(universe, rules, ledger, self.rows)
-        figures = self._interest, self._written_off, needed, self._cut
-        self.closes.append(Close(self._t, nav, books.cash[0], *figures))
-        self._written_off = self._cut = 0.0
+        figures = self._interest, self._written_off, needed, self.cut
+        self.closes.append(Close(self.t, nav, books.cash[0], *figures))
+        self._written_off = self.cut = 0.0
         if rules.segregate_shorts or rules.rebate_spread_bp:
             self._shorts = margin.short_proceeds(universe, ledger, self.rows)
 
     def _holds(self, ledger: Ledger, but: str) -> Flags:
         held = [own.held.any(axis=1) for name, own in ledger.holdings.items() if name != but]
         return np.logical_or.reduce(held)
-
-
-def run_fund(
-    universe: Universe, mandate: Mandate, strategy: Strategy
-) -> tuple[FundAccount, Outcome]:
-    """One strategy's pass of the event loop, with every position in the fund's one account."""
-    account = FundAccount(universe, mandate)
-    # The ledger pays interest on a position's own dates, and the fund pays it on all of them.
-    costs = replace(mandate.costs, financing=False)
-    book, rule = universe.local, mandate.rebalance
-    return account, run_loop(universe.market, book, strategy, costs, rule, mandate.lag, account)

@@ -14,6 +14,8 @@ from backtest.engine.rebalance import period_of
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.funds import screen
+from backtest.funds.dated import Dated, Trades
+from backtest.funds.legs import Legs
 from backtest.funds.rules import FundRules
 from backtest.funds.selection import Ranking, Selection, as_array
 from backtest.funds.universe import Universe
@@ -31,11 +33,20 @@ class Chooser:
         self._unit = universe.unit
         self._periods = period_of(universe.book.dates, selection.every).tolist()
         self.selection = copy.deepcopy(selection)
+        self._first = 0
+        if isinstance(self.selection, Dated):
+            legs = Legs(universe.local) if isinstance(selection, Trades) else None
+            self.selection.left_out(legs or names, set(universe.market["bonds"]["bond"]))
+            self._first = int(np.searchsorted(universe.book.dates, self.selection.dates[0]))
         self._period: int | None = None
         self._caps: list[Any] | None = None
         self._counts: dict[str, Floats] = defaultdict(lambda: np.zeros(len(names)))
         self.scores: dict[int, Floats] = {}
         """A ranking's scores by the place of each date that it chose on."""
+
+    def is_early(self, t: int) -> bool:
+        """Whether a file's first row is yet to come."""
+        return t < self._first
 
     def is_due(self, t: int) -> bool:
         return self._periods[t] != self._period
@@ -110,7 +121,7 @@ class Chooser:
 
 
 def _with_fields(view: View, extra: dict[str, Callable[[], Any]]) -> View:
-    """The view with more fields. A column of the user's that has one's name keeps `view.table`."""
+    """The view with more fields. They hide any column of the user's with the same name."""
     fields = cache(lambda: tuple(sorted({*view.fields, *extra})))
 
     def ask(question: str, *arguments: Any) -> Any:

@@ -1,8 +1,8 @@
 """One fund under several strategies, gathered into a result."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from backtest.engine.book import MARKET, MODEL_MARKED, POSITION
 from backtest.engine.compare import provenance
 from backtest.engine.fund_result import FundResult
 from backtest.engine.outcome import MODEL_MARKED_HEDGE
-from backtest.engine.packed import joined
+from backtest.engine.packed import Parts, joined
 from backtest.engine.strategy import UNHEDGED, Strategy
 from backtest.funds import figures
-from backtest.funds.account import run_fund
 from backtest.funds.figures import Path
 from backtest.funds.mandate import Mandate
+from backtest.funds.passes import as_traded, run_fund
+from backtest.funds.signal import signal_table
 from backtest.funds.tables import Tables
 from backtest.funds.universe import Universe
 from backtest.notes import Note, counted, left_out
@@ -39,8 +40,13 @@ def compare(
 ) -> FundResult:
     """Run `strategies`, by label. They include `unhedged` and the product's baseline."""
     market, product, book = universe.market, universe.product, universe.local
+    strategies = {**strategies, **as_traded(universe, mandate)}
+    tables: dict[str, pd.DataFrame] = {}
     notes, marking = [*book.notes, *universe.notes], {}
-    parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    data = "simulated" if market.simulated else "observed"
+    labels = {"currency": universe.currency, "data": data}
+    parts: dict[str, Any] = {name: Parts() for name in ("daily", "trades", "holdings")}
+    fills = []
     funds: dict[str, pd.DataFrame] = {}
     touched = np.zeros(len(book.rows), bool)
     with progress_bar("Running strategies", len(strategies), progress) as advance:
@@ -53,22 +59,18 @@ def compare(
                 # A fund holds a bond whether or not its strategy can hedge it in full.
                 own = Tables(account, replace(outcome, lacking={}), label)
                 funds[label], marking[label] = own.fund(), marking_of(own)
-                parts["daily"].append(frames.daily_frame(own.outcome, label, own.days))
-                parts["trades"].append(frames.trades_frame(own.outcome, label, own.days))
-                parts["holdings"].append(own.holdings())
-                parts["fills"].append(own.fills())
+                fills.append(_labelled(own.fills, labels))
+                for name, later in parts.items():
+                    later.append(partial(_labelled, getattr(own, name), labels))
+                if label == UNHEDGED and account.chooser and account.chooser.scores:
+                    tables["signal"] = signal_table(universe, account.chooser.scores, mandate.lag)
                 touched[own.days] = True
                 notes += [note for note in notes_of(own, lacking) if note not in notes]
-                del account, outcome, own
+                own.shrink()
             advance(1)
-    data = "simulated" if market.simulated else "observed"
-    whole = {name: joined(own) for name, own in parts.items()}
-    whole["fund"] = pd.concat(funds.values(), ignore_index=True)
-    for frame in whole.values():
-        frame["currency"] = frames.repeated(universe.currency, len(frame))
-        frame["data"] = frames.repeated(data, len(frame))
+    tables["fund"] = pd.concat(funds.values(), ignore_index=True).assign(**labels)
+    tables["fills"] = joined(fills)
     dates = Path.of(max(funds.values(), key=len)).dates
-    tables = {name: whole.pop(name) for name in ("fund", "fills")}
     if benchmark is not None:
         tables["benchmark"] = figures.benchmark_rows(market, benchmark, dates)
         if short := len(dates) - len(tables["benchmark"]):
@@ -99,11 +101,18 @@ def compare(
     return FundResult(
         summary=pd.DataFrame(summary),
         positions=positions.reset_index(drop=True),
-        risks=_risks(universe, days),
+        risks=Parts([partial(_risks, universe, days)]),
         tables=tables,
         notes=notes,
         about=about,
-        **whole,
+        **parts,
+    )
+
+
+def _labelled(make: Callable[[], pd.DataFrame], labels: Mapping[str, str]) -> pd.DataFrame:
+    frame = make()
+    return frame.assign(
+        **{name: frames.repeated(word, len(frame)) for name, word in labels.items()}
     )
 
 

@@ -56,11 +56,8 @@ class Path:
 
     @cached_property
     def scaled(self) -> Floats:
-        """Each span's compounded return less the drift, over the root of its trading days."""
-        spans = self.timeline.intervals()
-        at_ends = np.zeros(len(self.dates))
-        at_ends[spans.end] = self.growth[spans.end] / self.growth[spans.start] - 1
-        return metrics.scaled_returns(self.timeline, at_ends)
+        """Each span's return less the drift, over the root of its trading days."""
+        return metrics.scaled_returns(self.timeline, self.returns)
 
     def volatility(self, year_days: int | None, scaled: Floats | None = None) -> float:
         scaled = self.scaled if scaled is None else scaled

@@ -1,7 +1,7 @@
 """From holdings as a broker names them to the book's instruments and positions."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Legs:
             for code, word in enumerate(words):
                 self._named[word].setdefault(own.kind.name, (name, code))
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._named)
+
+    def __contains__(self, instrument: str) -> bool:
+        return instrument in self._named
+
     def find(self, instrument: str, kind: str | None = None) -> Leg:
         """A bond's id or a ticker. With no `kind`, a ticker means its shares before its CDS."""
         if instrument not in self._named:
@@ -40,6 +46,10 @@ class Legs:
     def holders(self, leg: Leg) -> Flags:
         """Positions by labels: where it can be held."""
         return self._codes[leg[0]] == leg[1]
+
+    def held_at(self, name: str, places: Flags) -> list[Leg]:
+        """The legs of an instrument that some of its positions and labels hold."""
+        return [(name, code) for code in np.unique(self._codes[name][places]).tolist()]
 
     def allocate(
         self, quantities: Mapping[Leg, float], bonds: Floats, is_open: Flags

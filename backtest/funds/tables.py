@@ -101,6 +101,16 @@ class Tables:
                 totals[risk] += self._total(lines.date, lines.units * each)
         return totals
 
+    def shrink(self) -> None:
+        """Keep only what `daily`, `trades` and `holdings` need, for them to be made later."""
+        self.outcome.ledger.pack(self.days)
+
+    def daily(self) -> pd.DataFrame:
+        return frames.daily_frame(self.outcome, self.label, self.days)
+
+    def trades(self) -> pd.DataFrame:
+        return frames.trades_frame(self.outcome, self.label, self.days)
+
     def holdings(self) -> pd.DataFrame:
         """A row for each date and thing held, netted over the bonds that it is held for."""
         parts = []

@@ -1,5 +1,6 @@
 """A book as a fund sees it: in one currency, with the days on which each bond can be bought."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,8 @@ from backtest.engine.ledger import columns
 from backtest.engine.product import Product
 from backtest.errors import InputError
 from backtest.funds.currency import converted
-from backtest.funds.rules import FundRules
+from backtest.funds.dated import Trades
+from backtest.funds.mandate import Mandate
 from backtest.market.market import Market
 from backtest.notes import counted
 
@@ -25,9 +27,15 @@ class Universe:
     Those that are read at a position's row have one entry more, for row -1.
     """
 
-    def __init__(self, market: Market, product: Product, book: Book, rules: FundRules):
+    def __init__(self, market: Market, product: Product, book: Book, mandate: Mandate):
         self.market, self.product, self.local = market, product, book
-        money = converted(market, book, rules.currency, rules.hedge_currency)
+        rules, traded = mandate.rules, book
+        if isinstance(mandate.selection, Trades):
+            # A trade that was really made shows that the bond could be dealt in that day.
+            own = book.instrument(POSITION)
+            anytime = replace(own, tradable=None, quoted=own.tradable)
+            traded = replace(book, instruments=book.instruments | {POSITION: anytime})
+        money = converted(market, traded, rules.currency, rules.hedge_currency)
         self.book, self.currency, self.cash_rate = money.book, money.currency, money.cash_rate
         self.fx = np.append(money.fx, np.nan)
         self.foreign = book.positions["currency"].to_numpy(str) != self.currency

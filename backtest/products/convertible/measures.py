@@ -35,6 +35,7 @@ def measures(
         "yield_to_maturity": np.where(universe.called, to_call, to_maturity),
         "yield_to_put": _yields(universe, price, events.put, _put_payment(universe)),
         "spread_is_implied": spreads.came_from("implied"),
+        "accrued": universe.accrued,
         "called": universe.called,
         "model_marked": universe.model_marked,
     }
