@@ -35,6 +35,10 @@ def sweep(
     workers: Annotated[int | None, _option("N", "Local processes (one a core).")] = None,
     scheduler: Annotated[str | None, _option("URL", "Run on this Dask cluster.")] = None,
     bond: Annotated[list[str] | None, _option("ID", "Sweep only this bond. Repeatable.")] = None,
+    select: Annotated[
+        str | None, _option("NAME", "Sweep a fund with this selection, whose settings may vary.")
+    ] = None,
+    capital: Annotated[float | None, _option("AMOUNT", "The fund's first NAV.")] = None,
     names: Annotated[str | None, _option("A,B,C", "Sweep a basket of these issuers.")] = None,
     k: Annotated[int | None, _option("K", "The default that the basket pays on.", "--k")] = None,
     years: Annotated[float | None, _option("Y", "The basket's term.")] = None,
@@ -53,7 +57,7 @@ def sweep(
         bool, typer.Option("--expanding", help="Choose on all the months so far.")
     ] = False,
     objective: Annotated[
-        str | None, _option("variance|sharpe", "What to choose by (variance).")
+        str | None, _option("variance|sharpe", "What to choose by (variance; for a fund, sharpe).")
     ] = None,
     no_report: options.NoReport = False,
 ) -> None:
@@ -66,8 +70,11 @@ def sweep(
     if names is None:
         if k is not None or years is not None:
             raise InputError("--k and --years describe a basket. Add --names A,B,C.")
-        setup = options.configure(bt.Convertibles, flags | {"bonds": bond or None}, changes)
+        more = () if select is None else (bt.FundRules,)
+        setup = options.configure(bt.Convertibles, flags | {"bonds": bond or None}, changes, *more)
     else:
+        if select:
+            raise InputError("--select is for bonds and --names for a basket. Give only one.")
         if bond:
             raise InputError("--bond is for convertibles and --names for a basket. Give only one.")
         setup = options.configure(
@@ -76,7 +83,9 @@ def sweep(
     if seed is not None and samples is None:
         raise InputError("--seed is for a random sample. Add --samples N.")
     given: dict[str, Any] = {
-        **dict(zip(("product", "costs", "rebalance"), setup, strict=True)),
+        **dict(zip(("product", "costs", "rebalance", "rules"), setup, strict=False)),
+        "select": select,
+        "capital": capital,
         "samples": samples,
         "seed": seed or 0,
         "lag": lag,
@@ -115,7 +124,8 @@ def _print_sweep(result: "Sweep") -> None:
     from backtest.cli import terminal
     from backtest.research.sweep import wording
 
-    print(f"{result.heading()}; medians, F against {result.about['baseline']}")
+    medians = "" if "fund" in result.about else "medians, "
+    print(f"{result.heading()}; {medians}F against {result.about['baseline']}")
     terminal.print_table(*wording.leaders(result, _SHOWN))
     for objective in result.overfitting.index:
         print(wording.verdict(result, objective))

@@ -66,6 +66,8 @@ class FundAccount(Accounts):
         """The date's place, the position and the value of each that was taken off the books."""
         self.touched = np.zeros(len(book.days) + 1, bool)
         """The book's days on which anything was held or traded."""
+        self.first = len(book.dates) - len(universe.dates(mandate))
+        """The place of the fund's first date in the book's."""
         self.stopped = False
         self.notes: list[Note] = []
         self.t, self._days, self.running = -1, book.dates.astype(np.int64).tolist(), False
@@ -81,7 +83,9 @@ class FundAccount(Accounts):
         if self.running:
             self._pay_interest(ledger)
             self._release_stranded(ledger)
-        elif self.stopped or not self.begin(view, ledger, quoted):
+        elif self.t == self.first:
+            self._begin(ledger)
+        else:
             return
         held = ledger.holdings[POSITION].held[:, 0]
         self.orders.advance(dated, universe.closing[today])
@@ -107,19 +111,10 @@ class FundAccount(Accounts):
         if self.chooser and self.t == len(self._days) - 1:
             self.notes = self.chooser.notes(view)
 
-    def begin(self, view: View, ledger: Ledger, quoted: Flags) -> bool:
-        """Pay in the capital on the opening's date, or the first that a bond can be bought on."""
-        opening = self.mandate.opening
-        if opening is not None:
-            self.running = view.date >= opening.date
-        else:
-            early = self.chooser and self.chooser.is_early(self.t)
-            self.running = bool(quoted.any()) and not early
-        if self.running:
-            ledger.books.cash[0] = self.mandate.capital
-            if opening is not None:
-                self._take_over(opening, ledger)
-        return self.running
+    def _begin(self, ledger: Ledger) -> None:
+        self.running, ledger.books.cash[0] = True, self.mandate.capital
+        if self.mandate.opening is not None:
+            self._take_over(self.mandate.opening, ledger)
 
     def _take_over(self, opening: Opening, ledger: Ledger) -> None:
         for name, units in opening.units.items():

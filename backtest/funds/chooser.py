@@ -33,20 +33,14 @@ class Chooser:
         self._unit = universe.unit
         self._periods = period_of(universe.book.dates, selection.every).tolist()
         self.selection = copy.deepcopy(selection)
-        self._first = 0
         if isinstance(self.selection, Dated):
             legs = Legs(universe.local) if isinstance(selection, Trades) else None
             self.selection.left_out(legs or names, set(universe.market["bonds"]["bond"]))
-            self._first = int(np.searchsorted(universe.book.dates, self.selection.dates[0]))
         self._period: int | None = None
         self._caps: list[Any] | None = None
         self._counts: dict[str, Floats] = defaultdict(lambda: np.zeros(len(names)))
         self.scores: dict[int, Floats] = {}
         """A ranking's scores by the place of each date that it chose on."""
-
-    def is_early(self, t: int) -> bool:
-        """Whether a file's first row is yet to come."""
-        return t < self._first
 
     def is_due(self, t: int) -> bool:
         return self._periods[t] != self._period

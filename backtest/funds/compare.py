@@ -17,6 +17,7 @@ from backtest.engine.outcome import MODEL_MARKED_HEDGE
 from backtest.engine.packed import Parts, joined
 from backtest.engine.strategy import UNHEDGED, Strategy
 from backtest.funds import figures
+from backtest.funds.dated import Dated
 from backtest.funds.figures import Path
 from backtest.funds.mandate import Mandate
 from backtest.funds.passes import as_traded, run_fund
@@ -78,23 +79,20 @@ def compare(
                 "The benchmark does not cover the whole window, and is compared where it does."
             )
             notes.append(Note("warning", "benchmark_short", message, {benchmark: short}, "days"))
-    summary = [
-        summary_row(universe, mandate, funds, label, tables.get("benchmark"))
-        | {"marking": marking[label], "data": data}
-        for label in funds
-    ]
+    paths, summary = {label: Path.of(rows) for label, rows in funds.items()}, []
+    for label, path in paths.items():
+        row = summary_row(universe, mandate, funds[label])
+        row |= _beside(path, paths[product.baseline.name], paths[UNHEDGED])
+        if benchmark is not None:
+            row |= figures.against(path, Path.of(tables["benchmark"]), mandate.costs.year_days)
+        summary.append(row | {"marking": marking[label], "data": data})
     days = np.flatnonzero(touched)
     ever = np.unique(book.timeline.position[days])
     about = provenance(market, product, book) | {
         "marking": sorted(set(marking.values())),
         "start": str(dates[0]),
         "end": str(dates[-1]),
-        "fund": {
-            "selection": lookup.label(mandate.selection) if mandate.selection else "as held",
-            "capital": float(mandate.capital),
-            "currency": universe.currency,
-            "benchmark": benchmark,
-        },
+        "fund": about_fund(universe, mandate) | {"benchmark": benchmark},
         "settings": described(universe, mandate, {label: strategies[label] for label in funds}),
     }
     positions = book.positions.drop(columns=["quantity", "capital"]).iloc[ever]
@@ -122,33 +120,33 @@ def _risks(universe: Universe, days: Any) -> pd.DataFrame:
     return frames.risks_frame(replace(book, positions=book.positions.assign(quantity=1.0)), days)
 
 
-def summary_row(
-    universe: Universe,
-    mandate: Mandate,
-    funds: Mapping[str, pd.DataFrame],
-    label: str,
-    benchmark: pd.DataFrame | None,
-) -> dict[str, Any]:
-    """One strategy's figures. `funds` has its rows, with those of `unhedged` and the baseline."""
-    path, costs = Path.of(funds[label]), mandate.costs
-    cash_rate = universe.cash_rate[np.searchsorted(universe.book.dates, path.dates)]
-    own = figures.performance(funds[label], cash_rate, costs)
-    baseline = Path.of(funds[universe.product.baseline.name])
-    ratio, low, high = figures.variance_ratio(path, baseline, interval=True)
+def summary_row(universe: Universe, mandate: Mandate, rows: pd.DataFrame) -> dict[str, Any]:
+    """From one strategy's rows of the table `fund`. The variance ratios await the baselines."""
+    own = figures.performance(rows, universe.cash_rate_on(Path.of(rows).dates), mandate.costs)
     return {
         "position": FUND,
-        "strategy": label,
-        "days": len(path.dates),
+        "strategy": rows["strategy"].iloc[0],
+        "days": len(rows),
         **{name: own.pop(name) for name in frames.LEADING},
-        "variance_ratio": ratio,
-        "variance_ratio_low": low,
-        "variance_ratio_high": high,
-        "variance_vs_unhedged": figures.variance_ratio(path, Path.of(funds[UNHEDGED]))[0],
+        **dict.fromkeys(frames.RATIOS, np.nan),
         **own,
-        **({} if benchmark is None else figures.against(path, Path.of(benchmark), costs.year_days)),
         "currency": universe.currency,
         "capital": float(mandate.capital),
     }
+
+
+def _beside(path: Path, baseline: Path, unhedged: Path) -> dict[str, float]:
+    names = "variance_ratio", "variance_ratio_low", "variance_ratio_high"
+    found = dict(zip(names, figures.variance_ratio(path, baseline, interval=True), strict=True))
+    return found | {"variance_vs_unhedged": figures.variance_ratio(path, unhedged)[0]}
+
+
+def about_fund(universe: Universe, mandate: Mandate) -> dict[str, Any]:
+    selection = mandate.selection
+    label = lookup.label(selection) if selection else "as held"
+    if isinstance(selection, Dated):
+        label = label.replace(selection.name, f"{selection.name} of {selection.source}", 1)
+    return {"selection": label, "capital": float(mandate.capital), "currency": universe.currency}
 
 
 def described(

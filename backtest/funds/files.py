@@ -45,8 +45,8 @@ def read_rows(source: Any) -> tuple[pd.DataFrame, str, list[Note]]:
     amounts = [word for word in AMOUNTS if word in frame]
     if len(amounts) != 1 or not {"date", "instrument"} <= set(frame):
         raise InputError(
-            f"{name} has the columns {', '.join(header) or 'none'} and {len(cells)} rows. Give rows "
-            "with date, instrument and just one of weight, face (to hold) or quantity (traded)."
+            f"{name} has the columns {', '.join(header) or 'none'} and {len(cells)} rows. Give "
+            "rows with date, instrument and one of weight, face (to hold) or quantity (traded)."
         )
     columns = (
         Column("date", "date", required=True),

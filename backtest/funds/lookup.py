@@ -1,6 +1,7 @@
 """Finding a selection from what the user wrote: a name, a file, a class or an instance."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from backtest.funds.selections import BUILT_IN
 from backtest.market.reading.frames import is_frame
 from backtest.strategies.lookup import classes_named, create, with_settings
 
-SelectionLike = str | Path | Selection | type[Selection] | pd.DataFrame
+SelectionLike: TypeAlias = str | Path | Selection | type[Selection] | pd.DataFrame
 
 
 def resolve(wanted: SelectionLike) -> Selection:

@@ -9,7 +9,6 @@ from backtest.engine.loop import run_loop
 from backtest.engine.outcome import Outcome
 from backtest.engine.strategy import Strategy, Targets
 from backtest.engine.view import View
-from backtest.errors import InputError
 from backtest.funds.account import FundAccount
 from backtest.funds.dated import Trades
 from backtest.funds.legs import Legs
@@ -29,13 +28,7 @@ def run_fund(
     # The ledger pays interest on a position's own dates, and the fund pays it on all of them.
     costs = replace(mandate.costs, financing=False)
     book, rule = universe.local, mandate.rebalance
-    outcome = run_loop(universe.market, book, strategy, costs, rule, mandate.lag, account)
-    if not account.closes:
-        raise InputError(
-            "The fund never starts: no bond has a quote from the selection's first date up to "
-            f"{book.dates[-1]}. Check its dates, or give a later end."
-        )
-    return account, outcome
+    return account, run_loop(universe.market, book, strategy, costs, rule, mandate.lag, account)
 
 
 class Scripted(Strategy):

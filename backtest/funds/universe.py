@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from backtest.arrays import Flags, Floats, Ints
+from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.engine.book import POSITION, Book
 from backtest.engine.ledger import columns
 from backtest.engine.product import Product
 from backtest.errors import InputError
 from backtest.funds.currency import converted
-from backtest.funds.dated import Trades
+from backtest.funds.dated import Dated, Trades
 from backtest.funds.mandate import Mandate
 from backtest.market.market import Market
 from backtest.notes import counted
@@ -54,6 +54,7 @@ class Universe:
                 "none. Add prices to bond_prices, or drop that table to trade at the model's."
             )
         days = book.days
+        self._quoted_dates = days.dates[self.buyable[:-1]]
         message = "The bond never had a quote of its own, so the fund could not buy it."
         never = ~days.any(self.buyable[:-1])
         self.notes = money.notes + counted("left out", "never_listed", message, book.names, never)
@@ -63,6 +64,24 @@ class Universe:
         self.stranded_on: Ints = np.append(days.dates.astype(np.int64) + wait, 2**62)
         """The day, counted from 1970, on which a position that has no later row is stranded."""
         self._sizes: dict[str, Floats] = {}
+
+    def dates(self, mandate: Mandate) -> Dates:
+        """A fund's: from its opening, or the first that it has rows for and can buy a bond on."""
+        dates, selection = self.book.dates, mandate.selection
+        if mandate.opening is not None:
+            return dates[dates >= np.datetime64(mandate.opening.date)]
+        quoted = self._quoted_dates
+        if isinstance(selection, Dated):
+            quoted = quoted[quoted >= selection.dates[0]]
+            if not len(quoted):
+                raise InputError(
+                    f"{selection.source} begins on {selection.dates[0]}, and no bond has a quote "
+                    f"from then up to {dates[-1]}. Check its dates, or give a later end."
+                )
+        return dates[dates >= quoted.min()]
+
+    def cash_rate_on(self, dates: Dates) -> Floats:
+        return self.cash_rate[np.searchsorted(self.book.dates, dates)]
 
     def per_unit(self, name: str, default: Any = np.nan) -> Any:
         """A field for one unit of each position, or `default` where the product has none."""

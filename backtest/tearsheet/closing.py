@@ -14,8 +14,13 @@ _MOST_NOTES = 2
 _FACTS = ("product", "market", "start", "end", "baseline", "marking", "input_hash")
 
 
-def closing(notes: Iterable[Note], about: Mapping[str, Any]) -> list[Section]:
-    """The last sections of a document. `about` is like `Result.about`; any key may be absent."""
+def closing(
+    notes: Iterable[Note], about: Mapping[str, Any], most: int | None = None
+) -> list[Section]:
+    """The last sections of a document. `about` is like `Result.about`; any key may be absent.
+
+    Only the gravest `most` notes are listed, for a document that must stay short.
+    """
     rows = [
         [note.kind, f"{note.strategy}: " * bool(note.strategy) + note.message, _extent(note)]
         for note in _merged(notes)
@@ -29,7 +34,8 @@ def closing(notes: Iterable[Note], about: Mapping[str, Any]) -> list[Section]:
         Table("", ["Inputs", ""], facts, text_columns=2),
         Table("", ["Settings", ""], chosen, text_columns=2),
     ]
-    noted = Table("", ["Kind", "What happened", "Where"], rows, text_columns=3)
+    rest = f"The gravest {most} of {len(rows)}. run.json has all." if rows[:most] != rows else ""
+    noted = Table("", ["Kind", "What happened", "Where"], rows[:most], rest, text_columns=3)
     return [
         Section("Notes", [noted] if rows else []),
         Section("To repeat the run", [table for table in tables if table.rows]),

@@ -29,6 +29,7 @@ _SOURCES = {
     "pnl_financing": "Financing",
     "pnl_borrow": "Borrow",
     "pnl_costs": "Bid-ask",
+    "pnl_written_off": "Written off",
     "pnl": "Total",
 }
 
@@ -95,12 +96,8 @@ def sources(found: Findings) -> Table:
     totals = result.daily.groupby(["strategy", "position"])[parts].sum()
     capital = result.positions.set_index("position")["capital"]
     shares = totals.div(capital, axis=0, level="position").groupby("strategy").mean()
-    shares = shares.loc[found.strategies, (shares != 0).any() | (shares.columns == "pnl")]
-    header = [
-        "Strategy",
-        *(_SOURCES.get(name, f"{name[4:].capitalize()} hedge") for name in shares),
-    ]
-    rows = [[name, *(percent(value, 2) for value in row)] for name, row in shares.iterrows()]
+    shares = shares.loc[found.strategies]
+    header, rows = source_cells(shares, 2)
     caption = "Over the whole window, as a percentage of initial capital."
     if found.size > 1:
         caption += (
@@ -111,6 +108,14 @@ def sources(found: Findings) -> Table:
         for row, total in zip(rows, totals["pnl"].droplevel("position")[shares.index], strict=True):
             row.append(formats.money(total))
     return Table("P&L by source", header, rows, caption)
+
+
+def source_cells(shares: pd.DataFrame, digits: int) -> tuple[list[str], list[list[str]]]:
+    """The header and rows for strategies by P&L columns, without the sources that none had."""
+    shares = shares.loc[:, (shares != 0).any() | (shares.columns == "pnl")]
+    titles = (_SOURCES.get(name, f"{name[4:].capitalize()} hedge") for name in shares)
+    rows = [[name, *(percent(value, digits) for value in row)] for name, row in shares.iterrows()]
+    return ["Strategy", *titles], rows
 
 
 def _daily_returns(found: Findings) -> list[Chart]:
@@ -197,20 +202,26 @@ def _worst_days(found: Findings) -> list[Table]:
 def _monthly(found: Findings) -> Table:
     dates = pd.DatetimeIndex(found.timeline.dates)
     returns = pd.Series(found.evidence.returns(found.focus))
-    months = returns.groupby([dates.year, dates.month]).sum().unstack()
-    months = months.reindex(columns=range(1, 13))
+    months = returns.groupby([dates.year, dates.month]).sum()
+    title = f"Monthly returns of {found.focus}, {charts.OF_CAPITAL}"
+    return month_table(title, months, months.groupby(level=0).sum())
+
+
+def month_table(title: str, returns: "pd.Series[float]", years: "pd.Series[float]") -> Table:
+    """Returns by year and month, with those of whole `years`, in percent."""
+    months = returns.unstack().reindex(columns=range(1, 13))
     largest = max(np.nanmax(months.abs()), 1e-9)
     digits = 1 if largest >= 0.01 else 2
     rows: list[Sequence[str]] = [
         [
             str(year),
             *("" if np.isnan(value) else formats.number(100 * value, digits) for value in row),
-            formats.number(100 * row.sum(), digits),
+            formats.number(100 * years[year], digits),
         ]
         for year, row in months.iterrows()
     ]
     return Table(
-        f"Monthly returns of {found.focus}, {charts.OF_CAPITAL}",
+        title,
         ["Year", *calendar.month_abbr[1:], "Total"],
         rows,
         shades=[[*(row / largest), np.nan] for _, row in months.iterrows()],

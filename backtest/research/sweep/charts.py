@@ -9,7 +9,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from backtest.engine.fund_result import FundResult
 from backtest.engine.result import Result
+from backtest.funds.figures import Path
 from backtest.metrics import scaled_returns
 from backtest.research.sweep import wording
 from backtest.tearsheet import style
@@ -87,20 +89,22 @@ def frontier(figure: Figure, cells: pd.DataFrame, best: int | None) -> None:
     style.legend(figure)
 
 
-def stability(figure: Figure, scores: pd.DataFrame, best: int | None, ranked: bool) -> None:
+def stability(
+    figure: Figure, scores: pd.DataFrame, best: int | None, ranked: bool, sharpe: bool = False
+) -> None:
     """`scores` is cells by periods. Ranked, it shows only where the best cell stood."""
     ax = figure.subplots()
     periods = np.arange(scores.shape[1])
     if ranked:
         others = (scores.count() - 1).clip(lower=1)
-        scores = (scores.rank(ascending=False) - 1) / others
+        scores = (scores.rank(ascending=sharpe) - 1) / others
         ax.axhline(0.5, color=style.SERIES[3], ls="--", label="Median cell")
         ax.set(ylabel="Share of other cells beaten", ylim=(-0.04, 1.04))
         style.percent_axis(ax.yaxis)
     else:
         ax.fill_between(periods, scores.min(), scores.max(), color=style.RULE, label="All cells")
         ax.plot(periods, scores.median(), color=style.SERIES[3], ls="--", label="Median cell")
-        ax.set(ylabel=VARIANCE)
+        ax.set(ylabel="Sharpe ratio" if sharpe else VARIANCE)
     if best is not None:
         ax.plot(periods, scores.loc[best], "o-", color=style.GAIN, label="Best overall")
     step = -(-len(periods) // 5)
@@ -115,7 +119,12 @@ def out_of_sample(figure: Figure, result: Result, risk: bool) -> None:
     for label in result.strategies:
         if label == "unhedged":
             continue
-        _, timeline, values = result.returns(label)
+        if isinstance(result, FundResult):
+            path = Path.of(result.fund[result.fund["strategy"] == label])
+            timeline, values = path.timeline, path.returns
+            values = values if risk else np.diff(path.growth, prepend=1.0)
+        else:
+            _, timeline, values = result.returns(label)
         dates = timeline.dates
         if risk:
             values, dates = scaled_returns(timeline, values) ** 2, dates[timeline.intervals().end]

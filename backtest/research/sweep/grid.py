@@ -19,6 +19,9 @@ from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError, unknown_name, user_error
+from backtest.funds.mandate import Mandate
+from backtest.funds.rules import FundRules
+from backtest.funds.selection import Selection
 
 MAX_CELLS = 100_000
 _RANGE = re.compile(r"([-+.\de]+?)\.\.([-+.\de]+)(:log)?", re.IGNORECASE)
@@ -55,6 +58,16 @@ class Setup:
     rebalance: Rebalance
     timing: Timing
     strategy: Strategy
+    selection: Selection | None = None
+    """With it, a cell is a fund."""
+    rules: FundRules | None = None
+    capital: float = 0.0
+
+    def mandate(self) -> Mandate | None:
+        if self.selection is None or self.rules is None:
+            return None
+        trading = self.costs, self.rebalance, self.timing.lag
+        return Mandate(self.selection, self.capital, self.rules, *trading)
 
     def changed(self, values: Values) -> "Setup":
         parts = {
@@ -68,6 +81,7 @@ class Setup:
         known = [
             Parameter(owner, field)
             for owner in OWNERS
+            if getattr(self, owner) is not None
             for field in settings.names(getattr(self, owner))
         ]
         wanted = str(name).strip().replace("-", "_")
@@ -86,8 +100,10 @@ class Setup:
 
     def describe(self) -> dict[str, Any]:
         """As `Result.about["settings"]` has it."""
+        fund = {"selection": self.selection, "rules": self.rules}
         return {
             "product": settings.describe(self.model),
+            **{name: settings.describe(own) for name, own in fund.items() if own is not None},
             "strategies": {self.strategy.name: settings.describe(self.strategy)},
             "costs": settings.describe(self.costs),
             "rebalance": settings.describe(self.rebalance),
@@ -95,7 +111,7 @@ class Setup:
         }
 
 
-OWNERS = tuple(settings.names(Setup))
+OWNERS = tuple(name for name in settings.names(Setup) if name != "capital")
 
 
 def owned(values: Values, owner: str) -> dict[str, Any]:
@@ -107,7 +123,7 @@ def replaced(original: Any, changes: Mapping[str, Any]) -> Any:
     if not changes:
         return original
     copy = dataclasses.replace(original, **changes)
-    if isinstance(original, Strategy):
+    if isinstance(original, Strategy | Selection):
         for name, value in vars(original).items():
             if not isinstance(getattr(type(copy), name, None), functools.cached_property):
                 vars(copy).setdefault(name, value)

@@ -5,8 +5,10 @@ import itertools
 
 import pandas as pd
 
+from backtest.engine.fund_result import FundResult
 from backtest.engine.result import Result
 from backtest.research.sweep import charts, wording
+from backtest.research.sweep.overfitting import HEADLINE
 from backtest.research.sweep.saved import SavedSweep
 from backtest.tearsheet import formats
 from backtest.tearsheet.closing import closing, gravest
@@ -21,7 +23,7 @@ _MOST_FAILURES = 20
 def sweep_report(sweep: SavedSweep, walk: Result | None = None) -> Report:
     about = sweep.about
     cells = sweep.cells[sweep.cells["error"].isna()]
-    best = about["overfitting"]["variance"]["best_cell"]
+    best = about["overfitting"][sweep.objective]["best_cell"]
     sections = [
         _opening(sweep, cells, best),
         *([_walk_forward(sweep, walk)] if walk else []),
@@ -32,7 +34,7 @@ def sweep_report(sweep: SavedSweep, walk: Result | None = None) -> Report:
     ]
     own = [note for note in walk.notes if note.code == "window_empty"] if walk else []
     document = Document(
-        title=f"Sweep of {about['strategy']}",
+        title=f"Sweep of {sweep.subject}",
         subtitle=f"{formats.count(about['cells'], 'cell')} over {formats.listing(sweep.parameters)}"
         f" · {about['market']} · {about['start']} to {about['end']}",
         sections=sections,
@@ -53,6 +55,7 @@ def _fixed_settings(sweep: SavedSweep) -> dict[str, object]:
     given, name = sweep.about["settings"], sweep.about["strategy"]
     return {
         "product": mark("model", given["product"]),
+        **{own: mark(own, given[own]) for own in ("selection", "rules") if own in given},
         "strategies": {name: mark("strategy", given["strategies"][name])},
         "costs": mark("costs", given["costs"]),
         "rebalance": mark("rebalance", given["rebalance"]),
@@ -68,6 +71,12 @@ def _opening(sweep: SavedSweep, cells: pd.DataFrame, best: int | None) -> Sectio
         f"against {sweep.about['baseline']} under the cell's own costs, rule and model, so compare "
         "cells by their variance against unhedged. Cost is bid-ask and borrow, of capital a year."
     )
+    if "fund" in sweep.about:
+        caption = (
+            "Each cell's fund, in sample, with returns compounded on NAV. Its variance is against "
+            f"the same selection unhedged, and F against it under {sweep.about['baseline']}. Cost "
+            "is bid-ask and borrow, of NAV a year."
+        )
     title = (
         "The cells" if len(rows) == len(cells) else f"The best {len(rows)} of {len(cells):,} cells"
     )
@@ -78,14 +87,14 @@ def _opening(sweep: SavedSweep, cells: pd.DataFrame, best: int | None) -> Sectio
         "A dot for each cell. No cell is both cheaper and steadier than one on the frontier.",
         height=2.6,
     )
+    other = "sharpe" if sweep.objective == "variance" else "variance"
     blocks: list[Block] = [
-        Text(wording.verdict(sweep, "variance"), lead=True),
-        Text(wording.verdict(sweep, "sharpe")),
+        Text(wording.verdict(sweep, sweep.objective), lead=True),
+        Text(wording.verdict(sweep, other)),
         Table(title, header, rows, caption, text_columns=2, highlight=0, sortable=True),
         Bullets(_limits(sweep), "What limits the result"),
-        frontier,
     ]
-    return Section("", blocks)
+    return Section("", blocks if "fund" in sweep.about else [*blocks, frontier])
 
 
 def _limits(sweep: SavedSweep) -> list[str]:
@@ -99,20 +108,23 @@ def _limits(sweep: SavedSweep) -> list[str]:
 
 
 def _heat_maps(sweep: SavedSweep, cells: pd.DataFrame) -> Section:
+    fund = "fund" in sweep.about
+    scored, measure = ("sharpe", "Sharpe ratio") if fund else ("variance_vs_unhedged", "variance")
+
     def effect(name: str) -> float:
-        groups = cells["variance_vs_unhedged"].groupby(charts.levels(cells[name]), observed=True)
+        groups = cells[scored].groupby(charts.levels(cells[name]), observed=True)
         return -groups.median().fillna(0).std(ddof=0)
 
     varied = [name for name in sweep.parameters if cells[name].nunique(dropna=False) > 1]
     shown = sorted(varied, key=effect)[:_MOST_MAPPED] or sweep.parameters[:1]
-    text = "Darker is higher, so pale is better."
+    text = "Darker is higher." if fund else "Darker is higher, so pale is better."
     if len(varied) > 2 or sweep.about["sample"]:
         text += " Each square is the median of the cells that fall in it."
     if len(varied) > len(shown):
-        text += f" These are the {len(shown)} parameters that move the variance most."
+        text += f" These are the {len(shown)} parameters that move the {measure} most."
     blocks: list[Block] = [Text(text)]
     kinds = {
-        "variance": ("variance_vs_unhedged", charts.VARIANCE),
+        sweep.objective: (scored, measure if fund else charts.VARIANCE),
         "cost": ("annual_cost", "Cost a year"),
     }
     for axes in itertools.combinations(shown, min(len(shown), 2)):
@@ -129,14 +141,15 @@ def _heat_maps(sweep: SavedSweep, cells: pd.DataFrame) -> Section:
 
 
 def _stability(sweep: SavedSweep, best: int | None) -> Section:
-    scores = sweep.stability.pivot(index="cell", columns="start", values="variance_vs_unhedged")
-    draw = functools.partial(charts.stability, scores=scores, best=best)
+    scores = sweep.stability.pivot(index="cell", columns="start", values=HEADLINE[sweep.objective])
+    sharpe = sweep.objective == "sharpe"
+    draw = functools.partial(charts.stability, scores=scores, best=best, sharpe=sharpe)
     return Section(
         "Stability over time",
         [
             Chart(
                 "stability",
-                "Variance in each period",
+                f"{'Sharpe ratio' if sharpe else 'Variance'} in each period",
                 functools.partial(draw, ranked=False),
                 "A band that is thin beside its swings means that the settings matter little.",
                 wide=False,
@@ -155,7 +168,7 @@ def _stability(sweep: SavedSweep, best: int | None) -> Section:
 def _overfitting(sweep: SavedSweep) -> Section:
     rows = [
         [
-            wording.OBJECTIVES[objective].capitalize().replace("sharpe", "Sharpe"),
+            wording.aim_of(sweep, objective).capitalize().replace("sharpe", "Sharpe"),
             found["verdict"],
             formats.number(found["best_cell"], 0),
             formats.percent(found["probability_of_overfitting"], 0),
@@ -170,32 +183,45 @@ def _overfitting(sweep: SavedSweep) -> Section:
         "The deflated Sharpe ratio is the confidence that the best cell's equally weighted "
         "portfolio beats the best that luck gives in as many trials; 0.95 is called significant."
     )
+    if "fund" in sweep.about:
+        caption = caption.replace("equally weighted portfolio", "fund")
     return Section("Overfitting", [Table("Is the winner real?", header, rows, caption, 2)])
 
 
 def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
     rule, windows = walk.about["settings"]["walk_forward"], walk.tables["windows"]
     medians = walk.medians()
+    fund = isinstance(walk, FundResult)
+    column = "sharpe" if fund else "variance_vs_unhedged"
     stitched, hindsight = (
-        formats.ratio(medians.loc[label, "variance_vs_unhedged"])
+        wording.STATISTICS[column][1](medians.loc[label, column])
         for label in ("walk-forward", "in-sample-best")
     )
+    came = f"left {stitched} of the unhedged variance"
+    if fund:
+        came = f"gave a Sharpe ratio of {stitched}"
     past = "all the months" if rule["expanding"] else f"the {formats.count(rule['train'], 'month')}"
     switches = int((windows["cell"].diff().fillna(0) != 0).sum())
     text = (
         f"Every {formats.count(rule['test'], 'month')}, the cell with the "
-        f"{wording.OBJECTIVES[rule['objective']]} in {past} before was traded into. That left "
-        f"{stitched} of the unhedged variance, against {hindsight} for the cell that hindsight "
+        f"{wording.aim_of(sweep, rule['objective'])} in {past} before was traded into. That "
+        f"{came}, against {hindsight} for the cell that hindsight "
         f"picks ({wording.choice(rule['in_sample_best'])}). The cell changed "
         f"{formats.count(switches, 'time')}, at a cost of "
         f"{formats.percent(windows['switch_cost'].sum(), 3)} of capital in all."
+    )
+    baseline = walk.about["baseline"]
+    compared = (
+        f"The funds unhedged and under {baseline} hold the bonds that walk-forward chose."
+        if fund
+        else f"Medians over positions, all on the same dates. F is against {baseline} with the "
+        "unswept settings."
     )
     comparison = Table(
         f"Out of sample, {walk.about['start']} to {walk.about['end']}",
         ["Strategy", *(title for title, _ in wording.STATISTICS.values())],
         [[label, *wording.figures(row)] for label, row in medians.iterrows()],
-        f"Medians over positions, all on the same dates. F is against {walk.about['baseline']} "
-        "with the unswept settings. The in-sample best was chosen with these dates in view.",
+        f"{compared} The in-sample best was chosen with these dates in view.",
         highlight=walk.strategies.index("walk-forward"),
     )
     score = formats.ratio if rule["objective"] == "variance" else formats.number
@@ -215,7 +241,13 @@ def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
     header = ["Test window", "Settings", "In training", "In the test", "Switch cost"]
     draw = functools.partial(charts.out_of_sample, result=walk)
     lines = [
-        Chart(name, title, functools.partial(draw, risk=risk), "Mean of the positions.", wide=False)
+        Chart(
+            name,
+            title,
+            functools.partial(draw, risk=risk),
+            "" if fund else "Mean of the positions.",
+            wide=False,
+        )
         for name, title, risk in (
             ("walk-forward-risk", "Risk taken out of sample", True),
             ("walk-forward-return", "Return out of sample", False),

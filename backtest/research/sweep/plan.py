@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,9 @@ from backtest.engine.cache import SOURCE_HASH
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError, is_installed
+from backtest.funds import lookup as selections
+from backtest.funds.lookup import SelectionLike
+from backtest.funds.rules import FundRules
 from backtest.market.load import load_market
 from backtest.market.market import Market
 from backtest.research.sweep.fingerprint import Fingerprint
@@ -56,6 +59,9 @@ def make_plan(
     costs: Costs | None,
     rebalance: Rebalance | None,
     lag: int,
+    select: SelectionLike | None = None,
+    capital: float | None = None,
+    rules: FundRules | None = None,
 ) -> Plan:
     product = api.checked_product(product)
     found = lookup.resolve(strategy, product)
@@ -65,6 +71,14 @@ def make_plan(
     market = market if isinstance(market, Market) else load_market(market)
     product = product.for_market(market)
     setup = Setup(product, costs or Costs(), rebalance or Rebalance(), Timing(lag), found[0])
+    if select is not None:
+        if capital is None:
+            raise InputError("A sweep of a fund needs its capital. Add it (--capital AMOUNT).")
+        fund = {"selection": selections.resolve(select), "rules": rules or FundRules()}
+        setup = replace(setup, **fund, capital=capital)  # type: ignore[arg-type]
+        setup.mandate()
+    elif capital is not None or rules is not None:
+        raise InputError("capital and rules describe a fund. Add a selection (--select NAME).")
     cells = make_cells(setup, grid, samples, seed)
     needs: set[str] = set()
     invalid = {}
@@ -78,8 +92,10 @@ def make_plan(
         "settings": Fingerprint(setup.model, setup.costs, setup.rebalance, setup.timing),
         "grid": Fingerprint([str(p) for p in cells[0]], [tuple(cell.values()) for cell in cells]),
     }
+    if setup.selection is not None:
+        parts["fund"] = Fingerprint(setup.selection, setup.rules, float(setup.capital))
     return Plan(
-        job=Job(market, setup.strategy, tuple(sorted(needs))),
+        job=Job(market, setup.strategy, tuple(sorted(needs)), setup.mandate()),
         setup=setup,
         cells=cells,
         names={setup.parameter(name): name.strip().replace("-", "_") for name in grid},

@@ -16,6 +16,8 @@ from backtest.costs import Costs
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError
+from backtest.funds.lookup import SelectionLike
+from backtest.funds.rules import FundRules
 from backtest.market.market import Market
 from backtest.models.threads import thread_limit
 from backtest.notes import Note
@@ -52,6 +54,9 @@ def sweep(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
+    select: SelectionLike | None = None,
+    capital: float | None = None,
+    rules: FundRules | None = None,
 ) -> Sweep:
     """Backtest `strategy` with every combination in `grid`, or with `samples` drawn from it.
 
@@ -64,6 +69,8 @@ def sweep(
     out, report: a folder, and whether it gets a tearsheet. Cells are saved as they finish, and the
         same call completes those that are missing.
     workers, scheduler: a number of processes (one a core), or a Dask cluster's address or client.
+    select, capital, rules: as in `fund`. Each cell is then a fund, and the grid may also name the
+        settings of its selection (`selection.`) and of its account (`rules.`).
 
     Returns a `Sweep`, with the tables `summary`, `cells`, `stability` and `overfitting`.
 
@@ -73,7 +80,20 @@ def sweep(
     >>> found.best()
     {'every': 'daily'}
     """
-    plan = make_plan(market, strategy, grid, samples, seed, product, costs, rebalance, lag)
+    plan = make_plan(
+        market,
+        strategy,
+        grid,
+        samples,
+        seed,
+        product,
+        costs,
+        rebalance,
+        lag,
+        select,
+        capital,
+        rules,
+    )
     folder = Folder(out)
     with folder.reserved():
         result = complete(plan, folder, report, workers, scheduler, progress)

@@ -68,8 +68,24 @@ class SavedSweep:
         simulated = ["simulated data"] * self.about["simulated"]
         return simulated + [mark for mark in self.about["marking"] if mark != "market"]
 
-    def best(self, objective: str = "variance") -> dict[str, Any]:
+    @property
+    def objective(self) -> str:
+        """What cells are ranked by unless another is asked for: `sharpe` for a fund."""
+        return "sharpe" if "fund" in self.about else "variance"
+
+    def ranked(self) -> pd.DataFrame:
+        """`cells`, from the best by that objective."""
+        lowest = self.objective == "variance"
+        return self.cells.sort_values(HEADLINE[self.objective], ascending=lowest, kind="stable")
+
+    @property
+    def subject(self) -> str:
+        fund, strategy = self.about.get("fund"), self.about["strategy"]
+        return f"the fund {fund['selection']} under {strategy}" if fund else strategy
+
+    def best(self, objective: str | None = None) -> dict[str, Any]:
         """The parameters of the cell that did best over the whole history."""
+        objective = self.objective if objective is None else objective
         if objective not in HEADLINE:
             raise unknown_name("objective", objective, HEADLINE)
         cell = self.about["overfitting"][objective]["best_cell"]
@@ -81,7 +97,7 @@ class SavedSweep:
     def heading(self) -> str:
         about = self.about
         span = f"on {about['market']}, {about['start']} to {about['end']}"
-        return "; ".join([f"{about['cells']:,} cells of {about['strategy']} {span}", *self.labels])
+        return "; ".join([f"{about['cells']:,} cells of {self.subject} {span}", *self.labels])
 
     def __repr__(self) -> str:
         return f"{self.heading()}\n{self._leaders().round(4)}\n{self.overfitting.round(3)}"
@@ -92,7 +108,8 @@ class SavedSweep:
 
     def _leaders(self) -> pd.DataFrame:
         shown = [*self.parameters, "variance_vs_unhedged", "variance_ratio", "annual_cost"]
-        return self.cells.sort_values("variance_vs_unhedged", kind="stable")[shown].head(10)
+        shown += ["annual_return", "sharpe"] if "fund" in self.about else []
+        return self.ranked()[shown].head(10)
 
     def _table(self, name: str) -> pd.DataFrame:
         return reads_folder(self._read)(self._folder.file("."), name)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
 
 from backtest.engine.strategy import UNHEDGED
 from backtest.research.sweep.grid import Setup, owned
@@ -11,6 +12,7 @@ from backtest.research.sweep.tasks import Failure, Measured, Outline, Task
 from backtest.research.sweep.workers import Workers
 
 Key = tuple[Hashable, ...]
+_GROUPS = ("model", "costs", "selection", "rules", "timing", "rebalance")
 Finished = tuple[int, Record | Failure]
 
 
@@ -49,7 +51,7 @@ class Schedule:
 
     def _group(self, cell: int) -> tuple[str, ...]:
         values = self._plan.cells[cell]
-        return tuple(repr(owned(values, o)) for o in ("model", "costs", "rebalance", "timing"))
+        return tuple(repr(owned(values, o)) for o in _GROUPS)
 
     def _setup(self, cell: int) -> Setup:
         return self._plan.setup.changed(self._plan.cells[cell])
@@ -77,17 +79,20 @@ class Schedule:
         """The keys of a cell's own task, its baseline and unhedged, and each different task."""
         setup, group = self._setup(cell), self._group(cell)
         rule = setup.costs, setup.rebalance, setup.timing.lag
-        # With no hedge there is no trade, so the rule and the lag do not matter.
-        unhedged: Key = group[:2]
-        tasks = {unhedged: Task("unhedged", setup.costs)}
+        values = self._plan.cells[cell]
+        task = partial(Task, selection=owned(values, "selection"), rules=setup.rules)
+        # With no hedge the rule does not matter, and the lag only to a fund's bonds.
+        fund = setup.selection is not None
+        unhedged: Key = group[:-1] if fund else group[:-2]
+        tasks = {unhedged: task("unhedged", setup.costs, lag=setup.timing.lag if fund else 0)}
         baseline = unhedged
         if isinstance(self.outline, Outline) and self.outline.about["baseline"] != UNHEDGED:
             baseline = group
-            tasks[baseline] = Task("baseline", *rule)
+            tasks[baseline] = task("baseline", *rule)
             if _is_plain(setup):
                 return [baseline, baseline, unhedged], tasks
         own = (*group, cell)
-        tasks[own] = Task("strategy", *rule, owned(self._plan.cells[cell], "strategy"))
+        tasks[own] = task("strategy", *rule, owned(values, "strategy"))
         return [own, baseline, unhedged], tasks
 
     def _collect(self) -> Iterator[Finished]:

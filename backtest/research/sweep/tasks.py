@@ -1,7 +1,7 @@
 """The work that is handed out: one strategy's pass over a book, cut down to what a sweep keeps."""
 
 import traceback
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +19,13 @@ from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError, user_error
+from backtest.funds.compare import about_fund, marking_of, notes_of, summary_row
+from backtest.funds.figures import Path, hurdle
+from backtest.funds.mandate import Mandate
+from backtest.funds.passes import run_fund
+from backtest.funds.rules import FundRules
+from backtest.funds.tables import Tables
+from backtest.funds.universe import Universe
 from backtest.market.market import Market
 from backtest.models.threads import thread_limit
 from backtest.notes import Note
@@ -33,6 +40,8 @@ class Job:
     strategy: Strategy
     needs: tuple[str, ...]
     """Of every cell, so that one book serves them all."""
+    mandate: Mandate | None = None
+    """Of a fund, before any cell's changes."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,9 @@ class Task:
     lag: int = 0
     changes: dict[str, Any] = field(default_factory=dict)
     """To the job's strategy."""
+    selection: dict[str, Any] = field(default_factory=dict)
+    """The changes to a fund's selection."""
+    rules: FundRules | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +115,17 @@ def build(job: Job, product: Product, progress: bool = False) -> Built | Failure
 def outline(job: Job, built: Built | Failure) -> Outline | Failure:
     if isinstance(built, Failure):
         return built
-    return Outline(provenance(job.market, built.product, built.book), built.book.notes)
+    about = provenance(job.market, built.product, built.book)
+    if job.mandate is None:
+        return Outline(about, built.book.notes)
+    try:
+        universe = Universe(job.market, built.product, built.book, job.mandate)
+        dates = universe.dates(job.mandate)
+    except InputError as error:
+        return Failure.of(error)
+    about |= {"start": str(dates[0]), "end": str(dates[-1]), "marking": []}
+    about["fund"] = about_fund(universe, job.mandate)
+    return Outline(about, built.book.notes + universe.notes)
 
 
 def measure(job: Job, built: Built | Failure, task: Task) -> Measured | Failure:
@@ -122,13 +144,46 @@ def _measure(job: Job, product: Product, book: Book, task: Task) -> Measured:
         api.require_support(book, strategy.name, strategy)
     else:
         strategy = product.baseline() if task.role == "baseline" else Unhedged()
+    if job.mandate is not None:
+        return _measure_fund(job, job.mandate, Built(product, book), task, strategy)
     outcome = run_loop(job.market, book, strategy, task.costs, task.rebalance, task.lag)
     notes, calendar = outcome.notes(strategy.name), None
     if task.role == "unhedged":
-        months = np.unique(book.dates.astype("datetime64[M]")).astype("datetime64[D]")
-        notes, calendar = book.notes + notes, Calendar(book.timeline, months)
+        notes, calendar = book.notes + notes, Calendar(book.timeline, _months(book.dates))
     summary = frames.summary_frame(product, outcome, strategy.name)
     return Measured(summary, outcome.kept, outcome.track, calendar, *_mean_excess(outcome), notes)
+
+
+def _measure_fund(
+    job: Job, fixed: Mandate, built: Built, task: Task, strategy: Strategy
+) -> Measured:
+    """A fund counts as one position, whose returns are on its NAV."""
+    selection, rules = replaced(fixed.selection, task.selection), task.rules or fixed.rules
+    mandate = Mandate(selection, fixed.capital, rules, task.costs, task.rebalance, task.lag)
+    universe = Universe(job.market, built.product, built.book, mandate)
+    account, outcome = run_fund(universe, mandate, strategy)
+    own = Tables(account, replace(outcome, lacking={}), strategy.name)
+    rows, dates = own.fund(risks=False), universe.dates(mandate)
+    summary = summary_row(universe, mandate, rows) | {"marking": marking_of(own)}
+    # A fund that has stopped has no later returns.
+    path, after = Path.of(rows), (0, len(dates) - len(rows))
+    track = metrics.Track(np.pad(path.returns, after), np.pad(path.fresh, after))
+    notes, calendar = notes_of(own, built.book.lacking(strategy.needs)), None
+    notes = [replace(note, strategy=strategy.name) for note in notes]
+    if task.role == "unhedged":
+        timeline = metrics.Timeline(
+            np.zeros(len(dates), np.int64), dates, np.ones(len(dates), bool)
+        )
+        notes, calendar = built.book.notes + notes, Calendar(timeline, _months(dates))
+    excess = path.returns - hurdle(path, universe.cash_rate_on(path.dates), task.costs)
+    # Between fresh dates the marks are stale, which would flatter a Sharpe ratio.
+    ends = np.union1d(np.flatnonzero(path.fresh), [len(excess) - 1])
+    spans = path.dates[ends], np.diff(np.cumsum(excess)[ends], prepend=0.0)
+    return Measured(pd.DataFrame([summary]), np.ones(1, bool), track, calendar, *spans, notes)
+
+
+def _months(dates: Dates) -> Dates:
+    return np.unique(dates.astype("datetime64[M]")).astype("datetime64[D]")
 
 
 def _mean_excess(outcome: Outcome) -> tuple[Dates, Floats]:

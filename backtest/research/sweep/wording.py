@@ -41,18 +41,23 @@ def figures(row: Mapping[str, Any]) -> list[str]:
 
 
 def leaders(sweep: SavedSweep, most: int) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of the cells that left the least variance."""
-    cells = sweep.cells[sweep.cells["error"].isna()]
-    rows = cells.sort_values("variance_vs_unhedged", kind="stable").head(most).to_dict("index")
+    """The header and rows of the cells that did best."""
+    cells = sweep.ranked()
+    rows = cells[cells["error"].isna()].head(most).to_dict("index")
     return ["Cell", "Settings", *(title for title, _ in STATISTICS.values())], [
         [str(cell), choice({name: row[name] for name in sweep.parameters}), *figures(row)]
         for cell, row in rows.items()
     ]
 
 
+def aim_of(sweep: SavedSweep, objective: str) -> str:
+    aim = OBJECTIVES[objective]
+    return aim.replace("the positions together", "the fund") if "fund" in sweep.about else aim
+
+
 def verdict(sweep: SavedSweep, objective: str) -> str:
     """Whether the cell that an objective picks is to be believed, and why."""
-    found, aim = sweep.about["overfitting"][objective], OBJECTIVES[objective]
+    found, aim = sweep.about["overfitting"][objective], aim_of(sweep, objective)
     if found["best_cell"] is None:
         return f"No cell has the {aim}: there are too few quotes."
     opening = f"The {aim} is at {choice(sweep.best(objective))}."

@@ -14,6 +14,8 @@ from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.errors import InputError
+from backtest.funds.lookup import SelectionLike
+from backtest.funds.rules import FundRules
 from backtest.market.market import Market
 from backtest.output import staged_folder, write_csv
 from backtest.research.sweep.folder import Folder
@@ -21,6 +23,7 @@ from backtest.research.sweep.plan import Plan, make_plan
 from backtest.research.sweep.record import Objective
 from backtest.research.sweep.result import Sweep
 from backtest.research.sweep.run import complete, write_report
+from backtest.research.walk_forward.fund import stitch_fund
 from backtest.research.walk_forward.stitch import stitch
 from backtest.research.walk_forward.windows import Windows
 from backtest.strategies.lookup import StrategyLike
@@ -72,7 +75,7 @@ def walk_forward(
     train: int = 12,
     test: int = 3,
     expanding: bool = False,
-    objective: Objective = "variance",
+    objective: Objective | None = None,
     samples: int | None = None,
     seed: int = 0,
     product: Product | None = None,
@@ -84,12 +87,16 @@ def walk_forward(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
+    select: SelectionLike | None = None,
+    capital: float | None = None,
+    rules: FundRules | None = None,
 ) -> WalkForward:
     """Choose the best cell on `train` months, hold it for the next `test` months, and move on.
 
     Months are calendar months, and an `expanding` training window always begins at the start.
-    `objective` is "variance" (the lowest against unhedged) or "sharpe" (the highest). The other
-    arguments are `sweep`'s, and the cells that a sweep has saved in `out` are used as they are.
+    `objective` is "variance" (the lowest against unhedged) or "sharpe" (the highest); by default
+    the first, and the second for a fund. The other arguments are `sweep`'s, and the cells that a
+    sweep has saved in `out` are used as they are.
 
     Returns a `WalkForward`, with `windows`, `result` and `sweep`.
 
@@ -99,8 +106,23 @@ def walk_forward(
     >>> "walk-forward" in walk.result.strategies
     True
     """
-    rule = Windows(train, test, expanding, objective)
-    plan = make_plan(market, strategy, grid, samples, seed, product, costs, rebalance, lag)
+    rule = Windows(
+        train, test, expanding, objective or ("variance" if select is None else "sharpe")
+    )
+    plan = make_plan(
+        market,
+        strategy,
+        grid,
+        samples,
+        seed,
+        product,
+        costs,
+        rebalance,
+        lag,
+        select,
+        capital,
+        rules,
+    )
     _require_choices(plan)
     folder = Folder(out)
     with folder.reserved():
@@ -122,7 +144,8 @@ def _out_of_sample(plan: Plan, folder: Folder, swept: Sweep, rule: Windows) -> R
     records = ((cell, folder.record(plan.key, cell)) for cell in finished)
     windows, notes = rule.choose(swept.about, records)
     best = swept.best(objective)
-    result, switch_costs = stitch(plan, windows, swept.about["overfitting"][objective]["best_cell"])
+    joined = stitch if plan.job.mandate is None else stitch_fund
+    result, switch_costs = joined(plan, windows, swept.about["overfitting"][objective]["best_cell"])
     windows["switch_cost"] = switch_costs
     taken = {name: dotted for name, dotted in swept.about["parameters"].items() if name in windows}
     windows = windows.join(swept.cells[swept.parameters].rename(columns=taken), "cell")
@@ -138,7 +161,9 @@ def _out_of_sample(plan: Plan, folder: Folder, swept: Sweep, rule: Windows) -> R
 
 def _require_choices(plan: Plan) -> None:
     for parameter in plan.names:
-        if parameter.owner == "costs":
+        if parameter.owner == "costs" or (
+            parameter.owner == "rules" and parameter.field != "leverage"
+        ):
             raise InputError(
                 f"A walk-forward test cannot choose {parameter}: it would pick the costs that "
                 "flatter it. Fix the costs, or use a plain sweep."

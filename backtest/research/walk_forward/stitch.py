@@ -38,16 +38,16 @@ Holdings = dict[str, Floats]
 def stitch(plan: Plan, windows: pd.DataFrame, best: int) -> tuple[Result, Floats]:
     """The run over the test windows, and what the switch into each window cost."""
     market, fixed = plan.job.market, plan.setup
-    book = _book(plan, fixed)
+    book = book_of(plan, fixed)
     chosen = windows["cell"].to_numpy()
     setups = {cell: fixed.changed(plan.cells[cell]) for cell in sorted({*chosen, best})}
-    turn = _turns(book, windows, [setups[cell].timing.lag for cell in chosen])
+    turn = turns(book, windows, [setups[cell].timing.lag for cell in chosen])
     holdings: dict[str, Holdings] = {WALK_FORWARD: {}}
     own_costs, date = np.zeros(len(book.dates)), np.searchsorted(book.dates, book.timeline.dates)
     capital = _capital(book)[book.timeline.position]
     for cell, setup in setups.items():
-        own_book = book if setup.model == fixed.model else _book(plan, setup)
-        _require_same_positions(book, own_book, cell)
+        own_book = book if setup.model == fixed.model else book_of(plan, setup)
+        require_same_positions(book, own_book, cell)
         outcome = _run(plan, own_book, setup, setup.strategy)
         rows = np.isin(turn[date], np.flatnonzero(chosen == cell))
         own = _holdings(outcome)
@@ -79,7 +79,7 @@ def stitch(plan: Plan, windows: pd.DataFrame, best: int) -> tuple[Result, Floats
     return result, np.where(np.diff(chosen, prepend=chosen[0]) != 0, extra, 0.0)
 
 
-def _turns(book: Book, windows: pd.DataFrame, lags: list[int]) -> Ints:
+def turns(book: Book, windows: pd.DataFrame, lags: list[int]) -> Ints:
     """For each date, the window whose cell is held after its close; -1 before the first.
 
     A window's cell is chosen on the closes before it, so it is traded into at the window's first
@@ -94,14 +94,14 @@ def _turns(book: Book, windows: pd.DataFrame, lags: list[int]) -> Ints:
     return turn
 
 
-def _book(plan: Plan, setup: Setup) -> Book:
+def book_of(plan: Plan, setup: Setup) -> Book:
     built = tasks.build(plan.job, setup.model)
     if isinstance(built, tasks.Failure):
         raise InputError(built.message)
     return built.book
 
 
-def _require_same_positions(book: Book, other: Book, cell: int) -> None:
+def require_same_positions(book: Book, other: Book, cell: int) -> None:
     def held(one: Book) -> list[Any]:
         legs = [own.legs(name) for name, own in one.instruments.items()]
         days = one.timeline.position, one.timeline.dates
