@@ -18,7 +18,7 @@ from backtest.notes import Note, counted
 CURRENCY = "currency"
 """The instrument that hedges it: one unit of a position's currency, on deposit."""
 _KIND = Kind(CURRENCY, "currency_half_spread_bp")
-_UNSTATED = ("", "unstated")
+UNSTATED = ("", "unstated")
 _STALE_DAYS = 7
 
 
@@ -37,7 +37,7 @@ class Converted:
 def converted(market: Market, book: Book, currency: str | None, hedged: bool) -> Converted:
     own = book.positions["currency"].to_numpy(str)
     base = _base(market, sorted(set(own)), currency)
-    rates = rates_for(market, None if base in _UNSTATED else base, book.dates)
+    rates = rates_for(market, None if base in UNSTATED else base, book.dates)
     days = book.days
     fx, age = np.ones(len(days)), np.zeros(len(days))
     foreign = sorted(set(own) - {base})
@@ -71,7 +71,7 @@ def converted(market: Market, book: Book, currency: str | None, hedged: bool) ->
 def _base(market: Market, held: list[str], wanted: str | None) -> str:
     if len(held) == 1 and (wanted is None or wanted.upper() == held[0]):
         return held[0]
-    if set(held) & set(_UNSTATED):
+    if set(held) & set(UNSTATED):
         raise InputError(
             "Some bonds have no currency, so the fund cannot convert them. Fill the column "
             "currency of bonds."

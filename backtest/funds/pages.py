@@ -90,8 +90,8 @@ def _worth(shown: Shown) -> str:
         f"{steadiest} left {'the least variance of the hedges, ' if len(hedges) > 1 else ''}"
         f"{percent(own['variance_vs_unhedged'])} of the unhedged fund's"
         f"{'' if len(hedges) > 1 else ' variance'}. It changed the costs by "
-        f"{percent(own['annual_cost'] - bare['annual_cost'], 2, signed=True)} a year and the return "
-        f"by {percent(change, signed=True)}. "
+        f"{percent(own['annual_cost'] - bare['annual_cost'], 2, signed=True)} a year and the "
+        f"return by {percent(change, signed=True)}. "
     )
     better = hedges[hedges["sharpe"] > bare["sharpe"]].sort_values("sharpe", ascending=False)
     unhedged = f"the unhedged fund's {number(bare['sharpe'])}"
