@@ -126,7 +126,7 @@ def carry(books: Books, marks: Marks, holding: Holding) -> None:
 def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended: Floats) -> None:
     """Take delivery on the `ended` units of each position, and trade to `orders` at the marks."""
     held, groups, record, daily = holding.held, holding.groups, holding.record, books.daily
-    net = np.zeros((held.size, 2))
+    net = np.zeros((held.size, 3))  # Bought; and of a contract that rolls, held before and after.
     for n, row in enumerate(books.today):
         if row < 0:
             continue
@@ -141,9 +141,10 @@ def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended
                 missed = holding.unmarked if np.isnan(dealing.value[row, k]) else holding.waited
                 missed[n, k] += 1
                 wanted = have
-            if dealing.rolled.shape[0] and dealing.rolled[row, k] and wanted * have > 0.0:
-                record[row, k, ROLLED] = np.sign(wanted) * min(abs(wanted), abs(have))
-                net[groups[n, k], 1] += record[row, k, ROLLED]
+            if dealing.rolled.shape[0] and dealing.rolled[row, k]:
+                record[row, k, ROLLED] = have
+                net[groups[n, k], 1] += have
+                net[groups[n, k], 2] += wanted
             if wanted != held[n, k]:
                 # The position's payoff was booked as cash, and what is delivered is part of it.
                 paid = (wanted - held[n, k]) * dealing.value[row, k]
@@ -157,9 +158,14 @@ def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended
             continue
         for k in range(held.shape[1]):
             # A trade against the direction of its group saves what the others pay.
-            bought, rolled = net[groups[n, k], 0], net[groups[n, k], 1]
-            dealt = np.sign(bought) * record[row, k, BOUGHT]
-            dealt += 2.0 * np.sign(rolled) * record[row, k, ROLLED]
+            group = groups[n, k]
+            dealt = np.sign(net[group, 0]) * record[row, k, BOUGHT]
+            if record[row, k, ROLLED] != 0.0:
+                before, after, part = net[group, 1], net[group, 2], 0.0
+                if before * after > 0.0:
+                    part = record[row, k, ROLLED] / before * min(abs(before), abs(after))
+                record[row, k, ROLLED] = np.sign(before) * part + 0.0
+                dealt += 2.0 * part
             if dealt != 0.0:
                 size = abs(dealing.value[row, k])
                 spread = _given(dealing.half_spread_bp, row, k, dealing.default_half_spread_bp)
