@@ -1,9 +1,11 @@
 """A finished fund."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from backtest.engine.packed import made_when_read
 from backtest.engine.result import Result
 
 _SHOWN = (
@@ -13,6 +15,8 @@ _SHOWN = (
 )
 
 
+@made_when_read("fills")
+@dataclass(frozen=True, repr=False, eq=False)
 class FundResult(Result):
     """The tables of a fund, once for each strategy. Amounts are in the fund's currency.
 
@@ -25,15 +29,13 @@ class FundResult(Result):
     ['unhedged', 'bs-delta']
     """
 
+    fills: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each strategy, date and instrument that was traded, netted over the bonds."""
+
     @property
     def fund(self) -> pd.DataFrame:
         """A row for each strategy and date: NAV, cash, P&L by source, margin and net risks."""
         return self.tables["fund"]
-
-    @property
-    def fills(self) -> pd.DataFrame:
-        """A row for each strategy, date and instrument that was traded, netted over the bonds."""
-        return self.tables["fills"]
 
     @property
     def nav(self) -> pd.DataFrame:

@@ -126,7 +126,10 @@ def _resize(quantity: Floats, held: Floats, basis: Floats, queue: Floats, starte
             continue
         if quantity[n] * basis[n] <= 0.0:
             started[n] = False
-        queue[:, n] *= quantity[n] / basis[n] if basis[n] != 0.0 else 0.0
+        scale = quantity[n] / basis[n] if basis[n] != 0.0 else 0.0
+        for age in range(len(queue)):
+            for k in range(queue.shape[2]):
+                queue[age, n, k] *= scale
         basis[n] = quantity[n]
 
 

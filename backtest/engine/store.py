@@ -25,13 +25,15 @@ MARKER = "run.json"
 _TABLES = ("summary", "daily", "trades", "positions", "risks")
 _HOLDINGS = "holdings"
 """A run of the first release has no such table."""
+_FILLS = "fills"
+"""Only a fund has it."""
 FILES = (MARKER, "summary.csv", *(f"{name}.parquet" for name in (*_TABLES, _HOLDINGS)))
 
 
 def write_run(result: Result, folder: Path) -> None:
     """Write a result's files into an empty folder."""
     write_csv(result.summary, folder / "summary.csv")
-    for name in (*_TABLES, _HOLDINGS):
+    for name in (*_TABLES, _HOLDINGS, *([_FILLS] if isinstance(result, FundResult) else [])):
         _write_table(parts_of(result, name), folder / f"{name}.parquet")
     for name, table in result.tables.items():
         _write_table([table], folder / f"{name}.parquet")
@@ -92,6 +94,7 @@ def load_run(folder: str | Path) -> Result:
             raise ValueError("a table's name is not a plain word")
         tables = {}
         own = [*_TABLES, _HOLDINGS] if (folder / f"{_HOLDINGS}.parquet").exists() else _TABLES
+        own = [*own, _FILLS] if "fund" in about else own
         for name in (*own, *extra):
             path = folder / f"{name}.parquet"
             tables[name] = pd.read_parquet(path)
@@ -100,7 +103,7 @@ def load_run(folder: str | Path) -> Result:
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it or run again.") from error
     main = {name: tables.pop(name) for name in own}
-    for name in main.keys() & {"daily", "trades", _HOLDINGS}:
+    for name in main.keys() & {"daily", "trades", _HOLDINGS, _FILLS}:
         # The file lists each part's labels in turn.
         for column, values in main[name].select_dtypes("category").items():
             main[name][column] = values.cat.reorder_categories(sorted(values.cat.categories))

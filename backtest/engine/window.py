@@ -29,6 +29,7 @@ class Window:
         self._book, self._ledger, self._market, self._quantity = book, ledger, market, quantity
         self._day_numbers = book.dates.astype(np.int64).tolist()
         self._t, self.day = 0, self._day_numbers[0]
+        self._positions = tuple(book.names)
         self._cursors: dict[int, Cursor] = {}
         life = book.life
         # A position stays open between its own dates, but not after a day on which it closes.
@@ -58,7 +59,7 @@ class Window:
         return self._book.dates[self._t].item()
 
     def positions(self) -> tuple[str, ...]:
-        return tuple(self._book.names)
+        return self._positions
 
     def fields(self) -> tuple[str, ...]:
         return tuple(sorted({*self._fields, *self._constants, *self._columns.names}))

@@ -1,6 +1,6 @@
 """One capital behind all the positions of a book."""
 
-from collections import defaultdict
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ from backtest.engine.book import POSITION
 from backtest.engine.ledger import Ledger
 from backtest.engine.view import View
 from backtest.errors import InputError
-from backtest.funds import margin
 from backtest.funds.chooser import Chooser
 from backtest.funds.currency import CURRENCY
 from backtest.funds.dealing import BondOrders, in_lots
 from backtest.funds.mandate import Mandate, Opening
+from backtest.funds.margin import Margin
 from backtest.funds.universe import Universe
 from backtest.notes import Note
 
@@ -36,17 +36,6 @@ class Close(NamedTuple):
     """The fraction of each position that failing margin took away."""
 
 
-class Held(NamedTuple):
-    """The holdings of one instrument at one close."""
-
-    t: int
-    places: Ints
-    """In its flattened array of positions by labels."""
-    rows: Ints
-    """The latest row of each of those positions."""
-    units: Floats
-
-
 class FundAccount(Accounts):
     """Each date: interest, stranded holdings, margin, the selection, and then the bond trades."""
 
@@ -61,39 +50,39 @@ class FundAccount(Accounts):
         self.rows = np.full(count, -1)
         """Each position's latest live row."""
         self.closes: list[Close] = []
-        self.holdings: dict[str, list[Held]] = defaultdict(list)
         self.stranded: list[tuple[int, int, float]] = []
         """The date's place, the position and the value of each that was taken off the books."""
-        self.touched = np.zeros(len(book.days) + 1, bool)
-        """The book's days on which anything was held or traded."""
         self.first = len(book.dates) - len(universe.dates(mandate))
         """The place of the fund's first date in the book's."""
         self.stopped = False
         self.notes: list[Note] = []
         self.t, self._days, self.running = -1, book.dates.astype(np.int64).tolist(), False
-        self._active = np.zeros(count, bool)
+        self._rolls = book.instruments[POSITION].rolled is not None
+        self._margin = Margin(universe, mandate.rules)
         self._interest = self._written_off = self.cut = self._shorts = 0.0
 
     def before_hedging(self, view: View, ledger: Ledger) -> None:
         self.t += 1
         universe, today = self.universe, ledger.books.today
-        dated, quoted = today >= 0, universe.buyable[today]
-        np.copyto(self.rows, today, where=dated)
+        np.maximum(self.rows, today, out=self.rows)
         self.taken_over = {}
         if self.running:
             self._pay_interest(ledger)
-            self._release_stranded(ledger)
+            if self.t in universe.stranded:
+                self._release_stranded(universe.stranded[self.t], ledger)
         elif self.t == self.first:
             self._begin(ledger)
         else:
             return
-        held = ledger.holdings[POSITION].held[:, 0]
-        self.orders.advance(dated, universe.closing[today])
-        self.decide(view, ledger, held, quoted)
-        ledger.trade(POSITION, self.orders.fill(held, dated, quoted)[:, None])
+        held, orders = ledger.holdings[POSITION].held[:, 0], self.orders
+        if orders.open:
+            orders.advance(today, universe.closing)
+        self.decide(view, ledger, held)
+        if orders.open or self._rolls:
+            ledger.trade(POSITION, orders.fill(held, today, universe.buyable))
         if self.held is not None:
             self.held[:] = held
-        self.quantity[:] = self.orders.to_hedge(held)
+        self.quantity[:] = orders.to_hedge(held)
         if self.mandate.rebalance.risk_aversion is not None:
             self.capital[:] = np.nan_to_num(np.abs(self.quantity * view.price))
 
@@ -120,7 +109,6 @@ class FundAccount(Accounts):
         for name, units in opening.units.items():
             positions = np.flatnonzero(units.any(axis=1))
             ledger.place(positions, units[positions], name, self.rows[positions])
-            self._active[positions] = True
             if name == POSITION:
                 self.taken_for = units[:, 0]
             elif name != CURRENCY:
@@ -138,36 +126,35 @@ class FundAccount(Accounts):
         self._interest = yearly * (self._days[t] - self._days[t - 1]) / 365
         ledger.books.cash[0] += self._interest
 
-    def _release_stranded(self, ledger: Ledger) -> None:
-        late = self._active & (self.universe.stranded_on[self.rows] <= self._days[self.t])
-        if not late.any():
-            return
-        positions = np.flatnonzero(late)
+    def _release_stranded(self, silent: Ints, ledger: Ledger) -> None:
+        self.orders.cancel(silent)
+        positions = silent[self._holds(ledger)[silent]]
         worth = ledger.books.worth[positions] - self._currency_hedge(ledger)[positions]
         self.stranded += [(self.t, *own) for own in zip(positions.tolist(), worth, strict=True)]
         self._written_off = self._rules.stranded_discount * np.abs(worth).sum()
         ledger.release(positions)
         ledger.books.cash[0] -= self._written_off
-        self.orders.cancel(positions)
 
-    def decide(self, view: View, ledger: Ledger, held: Floats, quoted: Flags) -> None:
+    def decide(self, view: View, ledger: Ledger, held: Floats) -> None:
         """A margin call goes before the selection, and waits for no lag."""
         universe, books, chooser = self.universe, ledger.books, self.chooser
         nav = books.cash[0] + books.worth.sum()
-        needed = margin.required(universe, self._rules, ledger, self.rows)
+        needed = self._margin.required(ledger, self.rows)
         if needed > nav or nav <= 0:
             kept = self._rules.cut_to * nav / needed if nav > 0 else 0.0
             self.cut, self.stopped = 1 - kept, nav <= 0
             self.orders.place(self._rules.in_bond_lots(held * kept, universe.unit), at_once=True)
-        elif chooser and chooser.is_due(self.t) and quoted.any():
+        elif chooser and chooser.is_due(self.t):
+            quoted = universe.buyable[books.today]
             # What is waiting to be taken off the books cannot pay for bonds.
-            stuck = universe.closing[self.rows] & (held != 0)
+            closed = universe.closing[self.rows]
+            stuck = closed & (held != 0)
             equity = nav - max(held[stuck] @ universe.value[self.rows[stuck]], 0.0)
             wanted = self.choose(
                 view, self.orders.intended(held), quoted, equity if equity > 0 else nav
             )
             if wanted is not None:
-                self.orders.place(np.where(universe.closing[self.rows], np.nan, wanted))
+                self.orders.place(np.where(closed, np.nan, wanted))
 
     def choose(self, view: View, held: Floats, quoted: Flags, equity: float) -> Floats | None:
         assert self.chooser
@@ -184,12 +171,12 @@ class FundAccount(Accounts):
         if CURRENCY in self.book.instruments:
             exposed = books.worth - self._currency_hedge(ledger)
             # Once all is sold, what remains of a position's worth is rounding error.
-            wanted = universe.foreign & self._holds(ledger, but=CURRENCY)
+            wanted = universe.foreign & self._holds(ledger)
             ledger.trade(
                 CURRENCY, np.where(wanted, -exposed / universe.fx[self.rows], 0.0)[:, None]
             )
         nav = float(ledger.close_day()[0])
-        if not np.isfinite(nav):
+        if not math.isfinite(nav):
             name = self.book.names[int(np.argmax(~np.isfinite(books.worth)))]
             raise InputError(
                 f"The fund holds an instrument with no mark on {view.date}, for {name}. The "
@@ -201,22 +188,14 @@ class FundAccount(Accounts):
             self.quantity[:] = 0.0
             if self.held is not None:
                 self.held[:] = 0.0
-        active = np.zeros(len(self.rows), bool)
-        for name, holding in ledger.holdings.items():
-            places = np.flatnonzero(holding.held != 0)
-            positions = places // holding.held.shape[1]
-            active[positions] = True
-            units = holding.held.ravel()[places]
-            self.holdings[name].append(Held(self.t, places, self.rows[positions], units))
-        self.touched[books.today[active | self._active | self.stopped]] = True
-        self._active = active
-        needed = margin.required(universe, rules, ledger, self.rows)
+        needed = self._margin.required(ledger, self.rows)
         figures = self._interest, self._written_off, needed, self.cut
         self.closes.append(Close(self.t, nav, books.cash[0], *figures))
         self._written_off = self.cut = 0.0
         if rules.segregate_shorts or rules.rebate_spread_bp:
-            self._shorts = margin.short_proceeds(universe, ledger, self.rows)
+            self._shorts = self._margin.short_proceeds(ledger, self.rows)
 
-    def _holds(self, ledger: Ledger, but: str) -> Flags:
-        held = [own.held.any(axis=1) for name, own in ledger.holdings.items() if name != but]
+    def _holds(self, ledger: Ledger) -> Flags:
+        """Whether anything but a currency hedge is held for each position."""
+        held = [own.held.any(axis=1) for name, own in ledger.holdings.items() if name != CURRENCY]
         return np.logical_or.reduce(held)

@@ -3,7 +3,6 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,13 +36,14 @@ class Chooser:
             legs = Legs(universe.local) if isinstance(selection, Trades) else None
             self.selection.left_out(legs or names, set(universe.market["bonds"]["bond"]))
         self._period: int | None = None
+        self._fields: tuple[str, ...] = ()
         self._caps: list[Any] | None = None
         self._counts: dict[str, Floats] = defaultdict(lambda: np.zeros(len(names)))
         self.scores: dict[int, Floats] = {}
         """A ranking's scores by the place of each date that it chose on."""
 
     def is_due(self, t: int) -> bool:
-        return self._periods[t] != self._period
+        return self._periods[t] != self._period and self._universe.has_quotes[t]
 
     def wanted(
         self, t: int, view: View, rows: Ints, held: Floats, quoted: Flags, nav: float
@@ -56,19 +56,21 @@ class Chooser:
         selection, rules = self.selection, self._rules
         self._period = self._periods[t]
         value = self._universe.value[rows]
-        is_open = view.live & ~view.closing & (value > 0)
+        is_open = ~self._universe.closing[rows] & (value > 0)
         eligible = is_open & (quoted | (held != 0))
         # The weight of one unit, before leverage.
         each = np.where(is_open, value, 1.0) / (nav * rules.leverage)
+        own: View
         extra: dict[str, Callable[[], Any]] = {
             "eligible": eligible.copy,
             "weight": lambda: np.where(is_open, held * each, 0.0),
             "face": lambda: held * self._unit,
-            "size": lambda: screen.size(view),
+            "size": lambda: screen.size(own),
             "fx": lambda: self._universe.fx[rows],
             "nav": lambda: np.float64(nav),
         }
-        own = _with_fields(view, extra)
+        self._fields = self._fields or tuple(sorted({*view.fields, *extra}))
+        own = _with_fields(view, extra, self._fields)
         for name, passed, unknown in list(screen.filters(selection, own)):
             self._counts[name] += unknown & eligible
             eligible &= passed
@@ -114,13 +116,12 @@ class Chooser:
         return notes
 
 
-def _with_fields(view: View, extra: dict[str, Callable[[], Any]]) -> View:
+def _with_fields(view: View, extra: dict[str, Callable[[], Any]], fields: tuple[str, ...]) -> View:
     """The view with more fields. They hide any column of the user's with the same name."""
-    fields = cache(lambda: tuple(sorted({*view.fields, *extra})))
 
     def ask(question: str, *arguments: Any) -> Any:
         if question == "today" and arguments[0] in extra:
             return extra[arguments[0]]()
-        return fields() if question == "fields" else view._ask(question, *arguments)
+        return fields if question == "fields" else view._ask(question, *arguments)
 
     return View(ask)

@@ -14,7 +14,7 @@ from backtest.engine.book import MARKET, MODEL_MARKED, POSITION
 from backtest.engine.compare import provenance
 from backtest.engine.fund_result import FundResult
 from backtest.engine.outcome import MODEL_MARKED_HEDGE
-from backtest.engine.packed import Parts, joined
+from backtest.engine.packed import Parts
 from backtest.engine.strategy import UNHEDGED, Strategy
 from backtest.funds import figures
 from backtest.funds.dated import Dated
@@ -46,8 +46,7 @@ def compare(
     notes, marking = [*book.notes, *universe.notes], {}
     data = "simulated" if market.simulated else "observed"
     labels = {"currency": universe.currency, "data": data}
-    parts: dict[str, Any] = {name: Parts() for name in ("daily", "trades", "holdings")}
-    fills = []
+    parts: dict[str, Any] = {name: Parts() for name in ("daily", "trades", "holdings", "fills")}
     funds: dict[str, pd.DataFrame] = {}
     touched = np.zeros(len(book.rows), bool)
     with progress_bar("Running strategies", len(strategies), progress) as advance:
@@ -60,7 +59,6 @@ def compare(
                 # A fund holds a bond whether or not its strategy can hedge it in full.
                 own = Tables(account, replace(outcome, lacking={}), label)
                 funds[label], marking[label] = own.fund(), marking_of(own)
-                fills.append(_labelled(own.fills, labels))
                 for name, later in parts.items():
                     later.append(partial(_labelled, getattr(own, name), labels))
                 if label == UNHEDGED and account.chooser and account.chooser.scores:
@@ -70,7 +68,6 @@ def compare(
                 own.shrink()
             advance(1)
     tables["fund"] = pd.concat(funds.values(), ignore_index=True).assign(**labels)
-    tables["fills"] = joined(fills)
     dates = Path.of(max(funds.values(), key=len)).dates
     if benchmark is not None:
         tables["benchmark"] = figures.benchmark_rows(market, benchmark, dates)
@@ -205,7 +202,7 @@ def notes_of(own: Tables, lacking: Mapping[str, str]) -> list[Note]:
     if account.stopped:
         message = f"The fund had no equity on {own.dates[-1]}, and stopped."
         notes.append(Note("warning", "fund_stopped", message, strategy=label))
-    if not any(len(close.units) for close in account.holdings[POSITION]):
+    if not len(own.lines[POSITION].units):
         message = "The fund never held a bond. Check the selection's filters, and the lots."
         notes.append(Note("warning", "nothing_held", message))
     return notes

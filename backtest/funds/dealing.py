@@ -4,6 +4,7 @@ import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.engine.postings import Holding
+from backtest.models.jit import kernel
 
 
 class BondOrders:
@@ -17,44 +18,31 @@ class BondOrders:
         """Those that are due, and then the younger ones."""
         self.waited = np.zeros(count, np.int64)
         """For each bond, the days on which an order was due and there was no quote."""
-        self._open = False
+        self.open = False
+        """There may be orders."""
 
-    def advance(self, dated: Flags, closing: Flags) -> None:
-        """Go on to a new date. Orders lapse for bonds that end on it, or are set aside."""
-        if not self._open:
-            return
-        queue = self._queue
-        if len(queue) > 1:
-            np.copyto(queue[0], queue[1], where=dated & ~np.isnan(queue[1]))
-            np.copyto(queue[1:-1], queue[2:].copy(), where=dated)
-            queue[-1, dated] = np.nan
-        self.cancel(closing)
+    def advance(self, today: Ints, closing: Flags) -> None:
+        """Go on to `today`'s rows. Orders lapse for bonds that end on them, or are set aside."""
+        _advance(self._queue, today, closing)
 
-    def cancel(self, bonds: Flags | Ints) -> None:
+    def cancel(self, bonds: Ints) -> None:
         self._queue[:, bonds] = np.nan
 
     def place(self, units: Floats, at_once: bool = False) -> None:
         """Order a holding of every bond. One that goes `at_once` replaces all earlier orders."""
         if at_once:
             self._queue[:] = np.nan
-        self._queue[0 if at_once else -1], self._open = units, True
+        self._queue[0 if at_once else -1], self.open = units, True
 
-    def fill(self, held: Floats, dated: Flags, quoted: Flags) -> Floats:
-        """The holdings after today's trades."""
-        if not self._open:
-            return held.copy()
-        due = self._queue[0]
-        due[due == held] = np.nan
-        waiting = ~np.isnan(due)
-        after = np.where(waiting & quoted, due, held)
-        self.waited += waiting & dated & ~quoted
-        due[quoted] = np.nan
-        self._open = not np.isnan(self._queue).all()
+    def fill(self, held: Floats, today: Ints, quoted: Flags) -> Floats:
+        """The holdings after today's trades, as a column. `quoted` is for the book's days."""
+        after = held[:, None].copy()
+        self.open = _fill(self._queue, after, today, quoted, self.waited)
         return after
 
     def intended(self, held: Floats) -> Floats:
         """What will be held once every order is filled."""
-        for orders in self._queue if self._open else ():
+        for orders in self._queue if self.open else ():
             held = np.where(np.isnan(orders), held, orders)
         return held
 
@@ -64,13 +52,41 @@ class BondOrders:
         A bond whose sale is overdue is hedged while it is held, and one that is yet to come is
         ready to be.
         """
-        if not self._open:
-            return held
-        quantity = np.where((held == 0) & ~np.isnan(self._queue[0]), self._queue[0], held)
-        for orders in self._queue[1:]:
-            counts = ~np.isnan(orders) & ((orders != 0) | (held != 0))
-            quantity = np.where(counts, orders, quantity)
-        return quantity
+        return _to_hedge(self._queue, held.copy()) if self.open else held
+
+
+@kernel()
+def _advance(queue: Floats, today: Ints, closing: Flags) -> None:
+    for n, row in enumerate(today):
+        if row < 0:
+            continue
+        for age in range(len(queue) - 1):
+            if age > 0 or not np.isnan(queue[1, n]):
+                queue[age, n] = queue[age + 1, n]
+            queue[age + 1, n] = np.nan
+        if closing[row]:
+            queue[:, n] = np.nan
+
+
+@kernel()
+def _fill(queue: Floats, held: Floats, today: Ints, quoted: Flags, waited: Ints) -> bool:
+    """True if any order is left."""
+    for n, row in enumerate(today):
+        if queue[0, n] == held[n, 0] or (quoted[row] and not np.isnan(queue[0, n])):
+            held[n, 0], queue[0, n] = queue[0, n], np.nan
+        elif row >= 0 and not np.isnan(queue[0, n]):
+            waited[n] += 1
+    return not np.isnan(queue).all()
+
+
+@kernel()
+def _to_hedge(queue: Floats, held: Floats) -> Floats:
+    for n in range(len(held)):
+        has = held[n] != 0.0
+        for age in range(len(queue)):
+            if not np.isnan(queue[age, n]) and (age > 0 if has else queue[age, n] != 0.0):
+                held[n] = queue[age, n]
+    return held
 
 
 def in_lots(orders: Floats, holding: Holding, can_trade: Flags, lot: float) -> Floats:

@@ -14,36 +14,41 @@ STOCK = "stock"
 _LIKE_SWAPS = ("government", CURRENCY)
 
 
-def required(universe: Universe, rules: FundRules, ledger: Ledger, rows: Ints) -> float:
-    """The sum of the haircuts, at the marks of each position's latest row."""
-    holdings = ledger.holdings
-    bonds, stock = holdings[POSITION].held, holdings.get(STOCK)
-    unmatched = np.zeros(bonds.shape) if stock is None else stock.held.copy()
-    haircuts = rules.bond_haircut, rules.hedged_haircut, rules.straight_haircut
-    terms = universe.size(POSITION), universe.delta_shares, universe.straight
-    total = _of_bonds(rows, bonds, unmatched, *terms, *haircuts)
-    for name, holding in holdings.items():
-        if name == POSITION:
-            continue
-        kind = universe.book.instruments[name].kind
-        haircut = rules.stock_haircut
-        if kind.by_notional or kind.name in _LIKE_SWAPS:
-            haircut = rules.swap_haircut
-        elif kind.name == "straight":
-            haircut = rules.straight_haircut
-        held = unmatched if name == STOCK else holding.held
-        total += haircut * sum(_sides(rows, held, holding.groups, universe.size(name)))
-    return total
+class Margin:
+    """Amounts are at the marks of `rows`, each position's latest."""
 
+    def __init__(self, universe: Universe, rules: FundRules):
+        self._universe = universe
+        haircuts = rules.bond_haircut, rules.hedged_haircut, rules.straight_haircut
+        self._terms = universe.size(POSITION), universe.delta_shares, universe.straight, *haircuts
+        self._haircuts = dict.fromkeys(universe.book.instruments, rules.stock_haircut)
+        for name, own in universe.book.instruments.items():
+            if own.kind.by_notional or own.kind.name in _LIKE_SWAPS:
+                self._haircuts[name] = rules.swap_haircut
+            elif own.kind.name == "straight":
+                self._haircuts[name] = rules.straight_haircut
 
-def short_proceeds(universe: Universe, ledger: Ledger, rows: Ints) -> float:
-    """The value of what is sold short, net. Swaps and currency forwards bring in no cash."""
-    total = 0.0
-    for name, holding in ledger.holdings.items():
-        own = universe.book.instrument(name)
-        if not own.kind.by_notional and name != CURRENCY:
-            total += _sides(rows, holding.held, holding.groups, columns(own.value))[1]
-    return total
+    def required(self, ledger: Ledger, rows: Ints) -> float:
+        """The sum of the haircuts."""
+        holdings = ledger.holdings
+        bonds, stock = holdings[POSITION].held, holdings.get(STOCK)
+        unmatched = np.zeros(bonds.shape) if stock is None else stock.held.copy()
+        total = _of_bonds(rows, bonds, unmatched, *self._terms)
+        for name, holding in holdings.items():
+            if name != POSITION:
+                held = unmatched if name == STOCK else holding.held
+                long, short = _sides(rows, held, holding.groups, self._universe.size(name))
+                total += self._haircuts[name] * (long + short)
+        return total
+
+    def short_proceeds(self, ledger: Ledger, rows: Ints) -> float:
+        """The value of what is sold short, net. Swaps and currency forwards bring in no cash."""
+        total = 0.0
+        for name, holding in ledger.holdings.items():
+            own = self._universe.book.instrument(name)
+            if not own.kind.by_notional and name != CURRENCY:
+                total += _sides(rows, holding.held, holding.groups, columns(own.value))[1]
+        return total
 
 
 @kernel()

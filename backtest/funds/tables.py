@@ -1,7 +1,6 @@
 """One pass of a fund as tables: its dates, its net holdings and its net trades."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from backtest.funds.account import Close, FundAccount
 from backtest.funds.exposures import RISKS, unit_risks
 
 
-class _Lines(NamedTuple):
+class Lines(NamedTuple):
     """Holdings of one instrument: one for each date, position and label."""
 
     date: Ints
@@ -36,32 +35,49 @@ class Tables:
         self.universe, self.book = account.universe, account.book
         self._closes = Close(*np.array(account.closes).T)
         self.dates: Dates = self.book.dates[np.array(self._closes.t, int)]
-        self.days = np.flatnonzero(account.touched[self.book.rows])
+        self.lines = {name: self._held(name) for name in outcome.ledger.holdings}
+        touched = np.zeros(len(self.book.days) + 1, bool)
+        for lines in self.lines.values():
+            touched[lines.row] = True
+        # The day after a holding has its gain, and a day with a trade may have nothing else.
+        touched = (touched | np.roll(touched, 1) & np.append(~self.book.days.first, False))[:-1]
+        touched |= outcome.ledger.books.daily[:, postings.COSTS] != 0
+        place = self.universe.place - account.first
+        self.days = np.flatnonzero(
+            (touched & (place >= 0) & (place < len(self.dates)))[self.book.rows]
+        )
         """The live days on which anything was held or traded."""
         self._rows = self.book.rows[self.days]
-        self._date = np.searchsorted(self.dates, self.book.days.dates[self._rows])
+        self._date = place[self._rows]
 
-    @cached_property
-    def _lines(self) -> dict[str, _Lines]:
-        found, first = {}, self.account.closes[0].t
-        for name, closes in self.account.holdings.items():
-            t, *arrays = zip(*closes, strict=True)
-            places, rows, units = (np.concatenate(own) for own in arrays)
-            date = np.repeat(np.array(t) - first, [len(own) for own in arrays[0]])
-            width = self.outcome.ledger.holdings[name].held.shape[1]
-            found[name] = _Lines(date, *np.divmod(places, width), rows, units)
-        return found
+    def _held(self, name: str) -> Lines:
+        """A row's holding stands until the position's next, unless it is taken off the books."""
+        universe, account = self.universe, self.account
+        record = self.outcome.ledger.holdings[name].record[:, :, postings.HELD]
+        rows, label = np.divmod(np.flatnonzero(record != 0), record.shape[1])
+        position, start = (
+            self.book.days.series[rows],
+            np.maximum(universe.place[rows], account.first),
+        )
+        stop = np.minimum(universe.until[rows], account.closes[-1].t + (not account.stopped))
+        for t, gone, _ in account.stranded:
+            own = slice(*np.searchsorted(position, [gone, gone + 1]))
+            stop[own] = np.where(start[own] < t, np.minimum(stop[own], t), stop[own])
+        count = np.maximum(stop - start, 0)
+        each = np.repeat(np.arange(len(rows)), count)
+        date = np.arange(len(each)) + (start - account.first - np.cumsum(count) + count)[each]
+        return Lines(date, position[each], label[each], rows[each], record[rows, label][each])
 
     def _total(self, date: Ints, values: Any) -> Floats:
         return np.bincount(date, values, len(self.dates)).astype(float)
 
     def _value(self, name: str) -> Floats:
-        lines = self._lines[name]
+        lines = self.lines[name]
         return lines.units * columns(self.book.instrument(name).value)[lines.row, lines.label]
 
     def fund(self, risks: bool = True) -> pd.DataFrame:
         """A row for each date. NAV is cash plus holdings, and P&L is counted apart from it."""
-        closes, ledger, bonds = self._closes, self.outcome.ledger, self._lines[POSITION]
+        closes, ledger, bonds = self._closes, self.outcome.ledger, self.lines[POSITION]
         parts = {n: self._total(self._date, v) for n, v in ledger.pnl_parts(self.days).items()}
         parts["pnl_financing"] = np.asarray(closes.interest)
         parts["pnl_written_off"] = 0.0 - np.asarray(closes.written_off)
@@ -96,13 +112,13 @@ class Tables:
 
     def _risks(self) -> dict[str, Floats]:
         totals = {risk: np.zeros(len(self.dates)) for risk in RISKS}
-        for name, lines in self._lines.items():
+        for name, lines in self.lines.items():
             for risk, each in unit_risks(self.universe, name, lines.row, lines.label).items():
                 totals[risk] += self._total(lines.date, lines.units * each)
         return totals
 
     def shrink(self) -> None:
-        """Keep only what `daily`, `trades` and `holdings` need, for them to be made later."""
+        """Keep only what the large tables need, for them to be made later."""
         self.outcome.ledger.pack(self.days)
 
     def daily(self) -> pd.DataFrame:
@@ -114,7 +130,7 @@ class Tables:
     def holdings(self) -> pd.DataFrame:
         """A row for each date and thing held, netted over the bonds that it is held for."""
         parts = []
-        for name, lines in self._lines.items():
+        for name, lines in self.lines.items():
             unit = self.book.instruments[name].kind.unit
             amounts = {"quantity": lines.units * unit, "value": self._value(name)}
             parts.append(self._netted(name, lines, amounts, ["quantity"]))
@@ -125,33 +141,35 @@ class Tables:
         return joined(list(self._fills()))
 
     def _fills(self) -> Iterator[pd.DataFrame]:
-        for name, holding in self.outcome.ledger.holdings.items():
-            own, record = self.book.instrument(name), holding.record[self._rows]
-            traded = (record[..., postings.BOUGHT] != 0) | (record[..., postings.ROLLED] != 0)
-            day, label = np.nonzero(traded)
-            record, rows = record[day, label], self._rows[day]
-            bought, unit = record[:, postings.BOUGHT], own.kind.unit
-            lines = _Lines(self._date[day], self.book.days.series[rows], label, rows, bought)
+        ledger = self.outcome.ledger
+        for name in ledger.holdings:
+            moves = postings.BOUGHT, postings.ROLLED, postings.COST
+            bought, rolled, cost = (ledger.record(name, place, self.days) for place in moves)
+            day, label = traded = np.nonzero((bought != 0) | (rolled != 0) | (cost != 0))
+            own, rows, bought = self.book.instrument(name), self._rows[day], bought[traded]
+            lines = Lines(self._date[day], self.book.days.series[rows], label, rows, bought)
             amounts = {
-                "quantity": bought * unit,
+                "quantity": bought * own.kind.unit,
                 "value": bought * columns(own.value)[rows, label],
-                "rolled": record[:, postings.ROLLED] * unit,
-                "cost": record[:, postings.COST],
+                "rolled": rolled[traded] * own.kind.unit,
+                "cost": cost[traded],
             }
-            yield self._netted(name, lines, amounts, ["quantity", "rolled"])
+            yield self._netted(name, lines, amounts, ["quantity", "rolled", "cost"])
 
     def _netted(
-        self, name: str, lines: _Lines, amounts: dict[str, Any], sizes: list[str]
+        self, name: str, lines: Lines, amounts: dict[str, Any], sizes: list[str]
     ) -> pd.DataFrame:
         """`amounts` summed by date and name. A row is dropped if all its `sizes` cancel."""
         codes, words = frames.instrument_names(self.book, name)
         keys = lines.date * len(words) + codes[lines.position, lines.label]
-        if (np.diff(keys) <= 0).any():
-            keys, place = np.unique(keys, return_inverse=True)
-            gross = sum(np.bincount(place, np.abs(amounts[size])) for size in sizes)
-            amounts = {column: np.bincount(place, own) for column, own in amounts.items()}
-            kept = sum(np.abs(amounts[size]) for size in sizes) > 1e-12 * gross
-            keys, amounts = keys[kept], {column: own[kept] for column, own in amounts.items()}
+        keys, place = _distinct(keys)
+        gross = sum(np.bincount(place, np.abs(amounts[size]), len(keys)) for size in sizes)
+        amounts = {column: np.bincount(place, own, len(keys)) for column, own in amounts.items()}
+        kept = sum(np.abs(amounts[size]) for size in sizes) > 1e-12 * gross
+        keys, amounts = (
+            keys[kept],
+            {column: own[kept].astype(float) for column, own in amounts.items()},
+        )
         date, code = np.divmod(keys, len(words))
         table = {
             "date": self.dates.astype("datetime64[us]")[date],
@@ -160,3 +178,10 @@ class Tables:
             "kind": frames.repeated(self.book.instruments[name].kind.name, len(keys)),
         }
         return pd.DataFrame(table | amounts, copy=False)
+
+
+def _distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with the inverse. Keys are dates by names, few enough to need no sort."""
+    seen = np.zeros(keys.max(initial=0) + 1, bool)
+    seen[keys] = True
+    return np.flatnonzero(seen), np.cumsum(seen, dtype=np.int32)[keys] - 1

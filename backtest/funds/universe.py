@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.arrays import Dates, Flags, Floats, Ints
+from backtest.arrays import DAY, Dates, Flags, Floats, Ints
 from backtest.engine.book import POSITION, Book
 from backtest.engine.ledger import columns
 from backtest.engine.product import Product
@@ -54,15 +54,22 @@ class Universe:
                 "none. Add prices to bond_prices, or drop that table to trade at the model's."
             )
         days = book.days
-        self._quoted_dates = days.dates[self.buyable[:-1]]
         message = "The bond never had a quote of its own, so the fund could not buy it."
         never = ~days.any(self.buyable[:-1])
         self.notes = money.notes + counted("left out", "never_listed", message, book.names, never)
         # A bond with no more dates is never seen to stop, so it is first given time to come back.
         silence = np.maximum(getattr(product, "stale_days", _STALE_DAYS), 2 * days.step)
         wait = np.where(life.closing, 0, silence) + rules.stranded_days
-        self.stranded_on: Ints = np.append(days.dates.astype(np.int64) + wait, 2**62)
-        """The day, counted from 1970, on which a position that has no later row is stranded."""
+        self.place: Ints = np.searchsorted(book.dates, days.dates)
+        """Of each day among the book's dates."""
+        self.until: Ints = np.where(days.last, len(book.dates), np.roll(self.place, -1))
+        """That of the position's next day. Until then, this row is its latest."""
+        last_day = book.dates[np.maximum(self.until - 1, 0)]
+        rows = np.flatnonzero(life.live & (days.dates + wait * DAY <= last_day))
+        due = np.searchsorted(book.dates, days.dates[rows] + wait[rows] * DAY)
+        self.stranded = {t: days.series[rows[due == t]] for t in set(due.tolist())}
+        """By the place of a date: the positions whose wait for another row ends on it."""
+        self.has_quotes = np.bincount(self.place, self.buyable[:-1], len(book.dates)) > 0
         self._sizes: dict[str, Floats] = {}
 
     def dates(self, mandate: Mandate) -> Dates:
@@ -70,7 +77,7 @@ class Universe:
         dates, selection = self.book.dates, mandate.selection
         if mandate.opening is not None:
             return dates[dates >= np.datetime64(mandate.opening.date)]
-        quoted = self._quoted_dates
+        quoted = dates[self.has_quotes]
         if isinstance(selection, Dated):
             quoted = quoted[quoted >= selection.dates[0]]
             if not len(quoted):

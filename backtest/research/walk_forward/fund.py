@@ -12,18 +12,18 @@ import numpy as np
 import pandas as pd
 
 from backtest import api
-from backtest.arrays import Flags, Floats, Ints
+from backtest.arrays import Floats, Ints
 from backtest.engine.book import POSITION
 from backtest.engine.ledger import Ledger
 from backtest.engine.result import Result
 from backtest.engine.strategy import Strategy
 from backtest.engine.view import View
-from backtest.funds.account import FundAccount, Held
+from backtest.funds.account import FundAccount
 from backtest.funds.compare import compare
 from backtest.funds.currency import CURRENCY
 from backtest.funds.mandate import Mandate
 from backtest.funds.passes import Scripted, run_fund
-from backtest.funds.tables import Tables
+from backtest.funds.tables import Lines, Tables
 from backtest.funds.universe import Universe
 from backtest.research.sweep.grid import Setup
 from backtest.research.sweep.plan import Plan
@@ -35,7 +35,8 @@ from backtest.research.walk_forward.stitch import IN_SAMPLE_BEST, WALK_FORWARD
 class _Paper:
     """A fund's record, by the places of the book's dates."""
 
-    holdings: Mapping[str, Mapping[int, Held]]
+    holdings: Mapping[str, Lines]
+    """In the order of their dates, which are such places."""
     rows: pd.DataFrame
     """Its table `fund`, with `before`: the NAV at the close before."""
 
@@ -47,7 +48,7 @@ class _Follower(FundAccount):
         self._paper: _Paper | None = None
         self.held, self.first = None, max(self.first, int(np.argmax(turn >= 0)))
 
-    def decide(self, view: View, ledger: Ledger, held: Floats, quoted: Flags) -> None:
+    def decide(self, view: View, ledger: Ledger, held: Floats) -> None:
         """The paper fund has met its own margin calls, and so this one has."""
         paper = self._papers[self._turn[self.t]]
         if paper is not self._paper:
@@ -56,7 +57,7 @@ class _Follower(FundAccount):
             theirs = paper.rows["before"].get(self.t, self.mandate.capital)
             self._paper, self._scale = paper, nav / theirs
         self.cut = paper.rows["cut"].get(self.t, 0.0)
-        wanted = self._copied(POSITION, held.shape)
+        wanted = self._copied(POSITION, (len(held), 1))[:, 0]
         self.orders.place(np.where(self.universe.closing[self.rows], np.nan, wanted))
 
     def adjust(self, name: str, orders: Floats, ledger: Ledger) -> Floats:
@@ -64,12 +65,9 @@ class _Follower(FundAccount):
 
     def _copied(self, name: str, shape: tuple[int, ...]) -> Floats:
         units = np.zeros(shape)
-        if (
-            self.running
-            and self._paper
-            and (held := self._paper.holdings.get(name, {}).get(self.t))
-        ):
-            units.flat[held.places] = self._scale * held.units
+        if self.running and self._paper and (lines := self._paper.holdings.get(name)):
+            own = slice(*np.searchsorted(lines.date, [self.t, self.t + 1]))
+            units[lines.position[own], lines.label[own]] = self._scale * lines.units[own]
         return units
 
 
@@ -121,7 +119,13 @@ def _on_paper(universe: Universe, setup: Setup, strategy: Strategy) -> _Paper:
     mandate = setup.mandate()
     assert mandate
     account, outcome = run_fund(universe, mandate, strategy)
-    rows = Tables(account, outcome, strategy.name).fund(risks=False)
+    tables = Tables(account, outcome, strategy.name)
+    rows = tables.fund(risks=False)
     rows = rows.assign(before=rows["nav"] - rows["pnl"]).set_axis([c.t for c in account.closes])
-    holdings = {name: {held.t: held for held in own} for name, own in account.holdings.items()}
+    holdings = {}
+    for name, lines in tables.lines.items():
+        order = np.argsort(lines.date, kind="stable")
+        holdings[name] = Lines(
+            lines.date[order] + account.first, *(own[order] for own in lines[1:])
+        )
     return _Paper(holdings, rows)
