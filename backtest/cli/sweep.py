@@ -99,6 +99,7 @@ def sweep(
     windows: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
     walk = None
     if walk_forward or windows:
+        windows.setdefault("objective", "variance" if select is None else "sharpe")
         walk = bt.walk_forward(market, strategy, _grid(grid), **given, **windows)
     result = walk.sweep if walk else bt.sweep(market, strategy, _grid(grid), **given)
     terminal.print_notes(result.notes)

@@ -78,7 +78,7 @@ class FundAccount(Accounts):
         if orders.open:
             orders.advance(today, universe.closing)
         self.decide(view, ledger, held)
-        if orders.open or self._rolls:
+        if orders.open or self._rolls or self.t == self.first:
             ledger.trade(POSITION, orders.fill(held, today, universe.buyable))
         if self.held is not None:
             self.held[:] = held

@@ -1,6 +1,7 @@
 """A book in the one currency of a fund."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from backtest.notes import Note, counted
 CURRENCY = "currency"
 """The instrument that hedges it: one unit of a position's currency, on deposit."""
 _KIND = Kind(CURRENCY, "currency_half_spread_bp")
-UNSTATED = ("", "unstated")
+_UNSTATED = ("", "unstated")
 _STALE_DAYS = 7
 
 
@@ -34,10 +35,13 @@ class Converted:
     notes: list[Note]
 
 
-def converted(market: Market, book: Book, currency: str | None, hedged: bool) -> Converted:
+def converted(
+    market: Market, book: Book, currency: str | None, hedged: bool, *par: Any
+) -> Converted:
+    """`par` says how the product reads the curve, as `rates_for` takes it."""
     own = book.positions["currency"].to_numpy(str)
     base = _base(market, sorted(set(own)), currency)
-    rates = rates_for(market, None if base in UNSTATED else base, book.dates)
+    rates = rates_for(market, None if base in _UNSTATED else base, book.dates, *par)
     days = book.days
     fx, age = np.ones(len(days)), np.zeros(len(days))
     foreign = sorted(set(own) - {base})
@@ -71,7 +75,7 @@ def converted(market: Market, book: Book, currency: str | None, hedged: bool) ->
 def _base(market: Market, held: list[str], wanted: str | None) -> str:
     if len(held) == 1 and (wanted is None or wanted.upper() == held[0]):
         return held[0]
-    if set(held) & set(UNSTATED):
+    if set(held) & set(_UNSTATED):
         raise InputError(
             "Some bonds have no currency, so the fund cannot convert them. Fill the column "
             "currency of bonds."

@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from backtest.arrays import DAY, Floats, Ints
+from backtest.arrays import Floats, Ints
 from backtest.engine.book import POSITION
-from backtest.funds.currency import UNSTATED
 from backtest.funds.margin import STOCK
 from backtest.funds.universe import Universe
-from backtest.instruments.government import par_bonds
-from backtest.instruments.rates import rates_for
-from backtest.market.panels import days_of
 
 RISKS = ("delta", "proxy_delta", "gamma", "vega", "cr01", "dv01")
 """The value of the shares and of the proxies that the fund is as good as long; the change in the
@@ -30,8 +26,6 @@ def unit_risks(universe: Universe, name: str, rows: Ints, labels: Ints) -> dict[
 
     if name == STOCK or kind.name in ("proxy", "future"):
         return {"delta" if name == STOCK else "proxy_delta": universe.size(name)[rows, labels]}
-    if kind.name == "government":
-        return {"dv01": _government_dv01(universe, rows, labels) * fx}
     if name not in (POSITION, "ascot"):
         return {"cr01": field(f"{name}_cr01") * fx, "dv01": field(f"{name}_dv01") * fx}
     parity = field("parity") * fx
@@ -46,22 +40,3 @@ def unit_risks(universe: Universe, name: str, rows: Ints, labels: Ints) -> dict[
         "cr01": field("cr01") * fx,
         "dv01": field("rho") * fx,
     }
-
-
-def _government_dv01(universe: Universe, rows: Ints, labels: Ints) -> Floats:
-    """Of the par bonds that the book marks, for a parallel shift."""
-    market, days, product = universe.market, universe.book.days, vars(universe.product)
-    dates = np.arange(
-        min(days_of(market["rates"]["date"]).min(), days.dates.min()), days.dates.max() + DAY
-    )
-    frequency, tenors = product["government_frequency"], universe.book.constants["rate_tenors"]
-    currencies = universe.book.positions["currency"].to_numpy(str)
-    found = np.zeros(len(rows))
-    for currency in set(currencies):
-        own = (currencies == currency)[days.series[rows]]
-        curve = None if currency in UNSTATED else currency
-        rates = rates_for(market, curve, dates, frequency if product["par_yields"] else None)
-        dv01 = par_bonds(rates, dates, frequency).dv01.sum(axis=2)
-        column = np.searchsorted(rates.tenors, tenors[labels[own]])
-        found[own] = dv01[np.searchsorted(dates, days.dates[rows[own]]), column]
-    return found

@@ -184,4 +184,4 @@ def _distinct(keys: Ints) -> tuple[Ints, Ints]:
     """As `np.unique` with the inverse. Keys are dates by names, few enough to need no sort."""
     seen = np.zeros(keys.max(initial=0) + 1, bool)
     seen[keys] = True
-    return np.flatnonzero(seen), np.cumsum(seen, dtype=np.int32)[keys] - 1
+    return np.flatnonzero(seen), np.cumsum(seen, dtype=np.int32)[keys].astype(np.int64) - 1

@@ -35,7 +35,8 @@ class Universe:
             own = book.instrument(POSITION)
             anytime = replace(own, tradable=None, quoted=own.tradable)
             traded = replace(book, instruments=book.instruments | {POSITION: anytime})
-        money = converted(market, traded, rules.currency, rules.hedge_currency)
+        par = getattr(product, "par_yields", False), getattr(product, "government_frequency", 2)
+        money = converted(market, traded, rules.currency, rules.hedge_currency, *par)
         self.book, self.currency, self.cash_rate = money.book, money.currency, money.cash_rate
         self.fx = np.append(money.fx, np.nan)
         self.foreign = book.positions["currency"].to_numpy(str) != self.currency

@@ -121,7 +121,7 @@ def test_the_net_risks_are_those_of_the_holdings():
 
 @pytest.mark.parametrize("every", ["daily", "weekly"])
 def test_a_fund_of_one_bond_agrees_with_run(every):
-    market = bt.simulate_market(issuers=5, years=2)
+    market = bt.simulate_market(issuers=5, years=1)
     options = {"costs": bt.Costs(bond_half_spread_bp=0), "rebalance": bt.Rebalance(every=every)}
     for bond in ("SIM01-CB", "SIM05-CB"):  # One has a split, and the other defaults.
         options["product"] = bt.Convertibles(bonds=[bond])

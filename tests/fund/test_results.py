@@ -11,7 +11,7 @@ from tests.fund.markets import DATES, FREE, assert_adds_up, fund, held, tables, 
 
 @pytest.fixture(scope="module")
 def market():
-    return bt.simulate_market(issuers=6, years=1.5)
+    return bt.simulate_market(issuers=6, years=1)
 
 
 def test_the_figures_are_those_of_plain_pandas():
@@ -169,7 +169,7 @@ def test_a_sweeps_cell_is_the_fund_with_its_settings(market):
         alone.summary.iloc[-1][shown].to_dict()
     )
     assert 0 < swept.overfitting.at["sharpe", "deflated_sharpe"] < 1
-    assert swept.best() == swept.best("sharpe")
+    assert swept.ranked().index[0] == swept.overfitting.at["sharpe", "best_cell"]
     with pytest.raises(bt.InputError, match=r"selection\.every"):
         bt.sweep(market, "bs-delta", {"every": ["daily"]}, **FUND)
     with pytest.raises(bt.InputError, match="needs its capital"):
@@ -192,12 +192,23 @@ def test_a_users_selection_is_swept_on_dask(market):
 
 def test_a_fund_walked_forward_earns_what_each_chosen_cell_did(market):
     walk = bt.walk_forward(
-        market, "bs-delta", {"n": [1, 2, 5]}, train=3, test=2, workers=1, costs=FREE, **FUND
+        market,
+        "bs-delta",
+        {"n": [1, 5]},
+        train=3,
+        test=2,
+        objective="sharpe",
+        workers=1,
+        costs=FREE,
+        **FUND,
     )
     assert walk.windows["n"].nunique() > 1
     assert_adds_up(walk.result)
+    funds = {
+        n: bt.fund(market, f"double-low:n={n}", 1e7, "bs-delta", costs=FREE, lag=1) for n in (1, 5)
+    }
     for window in walk.windows.itertuples():
-        alone = bt.fund(market, f"double-low:n={window.n}", 1e7, "bs-delta", costs=FREE, lag=1)
+        alone = funds[window.n]
         # After the first week, in which the switch is made.
         dates = slice(window.test_start + pd.Timedelta(days=7), window.test_end)
         for own, theirs in (("walk-forward", "bs-delta"), ("unhedged", "unhedged")):

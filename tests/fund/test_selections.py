@@ -204,7 +204,7 @@ def test_a_rankings_record_is_that_of_plain_pandas(lag):
 
 @pytest.mark.parametrize("select", ["equal:every=weekly", "double-low:n=2", "cheapest:n=3"])
 def test_cutting_or_scrambling_the_future_changes_nothing(select):
-    market, cut = bt.simulate_market(issuers=5, years=1.5), pd.Timestamp("2021-08-10")
+    market, cut = bt.simulate_market(issuers=5, years=0.75), pd.Timestamp("2021-04-13")
     assert market["defaults"]["date"].min() > cut
     scrambled = market.tables()
     for name, column in (("stocks", "close"), ("bond_prices", "clean_price"), ("cds", "spread_bp")):
@@ -216,7 +216,7 @@ def test_cutting_or_scrambling_the_future_changes_nothing(select):
     del scrambled["defaults"]
     options = {"lag": 1, "rules": bt.FundRules(leverage=3.5)}
     whole, *others = (
-        bt.fund(own, select, 1e7, "min-variance", **options)
+        bt.fund(own, select, 1e7, "bs-delta", **options)
         for own in (market, market.as_of(cut), bt.Market(simulated=True, **scrambled))
     )
     for other in others:

@@ -70,7 +70,7 @@ class SavedSweep:
 
     @property
     def objective(self) -> str:
-        """What cells are ranked by unless another is asked for: `sharpe` for a fund."""
+        """What cells are listed by: `sharpe` for a fund, and else `variance`."""
         return "sharpe" if "fund" in self.about else "variance"
 
     def ranked(self) -> pd.DataFrame:
@@ -83,9 +83,8 @@ class SavedSweep:
         fund, strategy = self.about.get("fund"), self.about["strategy"]
         return f"the fund {fund['selection']} under {strategy}" if fund else strategy
 
-    def best(self, objective: str | None = None) -> dict[str, Any]:
+    def best(self, objective: str = "variance") -> dict[str, Any]:
         """The parameters of the cell that did best over the whole history."""
-        objective = self.objective if objective is None else objective
         if objective not in HEADLINE:
             raise unknown_name("objective", objective, HEADLINE)
         cell = self.about["overfitting"][objective]["best_cell"]

@@ -125,7 +125,6 @@ def _on_paper(universe: Universe, setup: Setup, strategy: Strategy) -> _Paper:
     holdings = {}
     for name, lines in tables.lines.items():
         order = np.argsort(lines.date, kind="stable")
-        holdings[name] = Lines(
-            lines.date[order] + account.first, *(own[order] for own in lines[1:])
-        )
+        dated = lines._replace(date=lines.date + account.first)
+        holdings[name] = Lines._make(own[order] for own in dated)
     return _Paper(holdings, rows)

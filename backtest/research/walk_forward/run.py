@@ -75,7 +75,7 @@ def walk_forward(
     train: int = 12,
     test: int = 3,
     expanding: bool = False,
-    objective: Objective | None = None,
+    objective: Objective = "variance",
     samples: int | None = None,
     seed: int = 0,
     product: Product | None = None,
@@ -94,9 +94,9 @@ def walk_forward(
     """Choose the best cell on `train` months, hold it for the next `test` months, and move on.
 
     Months are calendar months, and an `expanding` training window always begins at the start.
-    `objective` is "variance" (the lowest against unhedged) or "sharpe" (the highest); by default
-    the first, and the second for a fund. The other arguments are `sweep`'s, and the cells that a
-    sweep has saved in `out` are used as they are.
+    `objective` is "variance" (the lowest against unhedged) or "sharpe" (the highest, which suits a
+    fund's selection). The other arguments are `sweep`'s, and the cells that a sweep has saved in
+    `out` are used as they are.
 
     Returns a `WalkForward`, with `windows`, `result` and `sweep`.
 
@@ -106,9 +106,7 @@ def walk_forward(
     >>> "walk-forward" in walk.result.strategies
     True
     """
-    rule = Windows(
-        train, test, expanding, objective or ("variance" if select is None else "sharpe")
-    )
+    rule = Windows(train, test, expanding, objective)
     plan = make_plan(
         market,
         strategy,
