@@ -12,6 +12,7 @@ NAMES = (
     "basket",
     "barrier",
     "engine",
+    "fund",
     "sweep",
     "scale",
     "memory",

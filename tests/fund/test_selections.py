@@ -204,7 +204,7 @@ def test_a_rankings_record_is_that_of_plain_pandas(lag):
 
 @pytest.mark.parametrize("select", ["equal:every=weekly", "double-low:n=2", "cheapest:n=3"])
 def test_cutting_or_scrambling_the_future_changes_nothing(select):
-    market, cut = bt.simulate_market(issuers=5, years=0.75), pd.Timestamp("2021-04-13")
+    market, cut = bt.simulate_market(issuers=5, years=1), pd.Timestamp("2021-04-13")
     assert market["defaults"]["date"].min() > cut
     scrambled = market.tables()
     for name, column in (("stocks", "close"), ("bond_prices", "clean_price"), ("cds", "spread_bp")):
