@@ -6,11 +6,12 @@ import numpy as np
 
 from backtest.arrays import Dates, Flags, Floats
 from backtest.instruments.rates import Rates
-from backtest.models.curve import coupon_times, discounts, key_rates, row_sums
+from backtest.models.curve import bump_shapes, coupon_times, discounts, key_rates, row_sums
 from backtest.models.running import last_row, previous
 
 FRESH_DAYS = 7
 """A curve that is older cannot be traded on."""
+_LEAST_OWN_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class ParBonds:
     income: Floats
     rolled: Flags
     tradable: Flags
+    years_left: Floats
     dv01: Floats
     """With a last axis of key rates: the gain when that zero rate rises by 1 bp."""
 
@@ -34,22 +36,23 @@ def par_bonds(rates: Rates, dates: Dates, frequency: int) -> ParBonds:
     tenors, quoted = rates.tenors, rates.quoted
     shape = len(dates), len(tenors)
     value, income, rolled = np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool)
+    life = np.full(shape, np.nan)
     dv01 = np.zeros((*shape, len(tenors)))
     for k in np.flatnonzero(quoted.any(axis=0) & (tenors > 0)):
         rows = slice(int(quoted[:, k].argmax()), None)
         found = _issues(rates.on(np.arange(len(dates))[rows]), dates[rows], tenors[k], frequency)
-        value[rows, k], income[rows, k], rolled[rows, k], dv01[rows, k] = found
+        value[rows, k], income[rows, k], rolled[rows, k], life[rows, k], dv01[rows, k] = found
     # A tenor that has stopped is still marked from the others, so that it can be sold.
     tradable = np.isfinite(value) & (rates.age <= FRESH_DAYS)[:, None]
-    return ParBonds(value, income, rolled & tradable, tradable, dv01)
+    return ParBonds(value, income, rolled & tradable, tradable, life, dv01)
 
 
 def _issues(
     rates: Rates, dates: Dates, tenor: float, frequency: int
-) -> tuple[Floats, Floats, Flags, Floats]:
-    """One tenor's marks, income, rolls and key rates, from its first quote on."""
+) -> tuple[Floats, Floats, Flags, Floats, Floats]:
+    """One tenor's marks, income, rolls, years left and key rates, from its first quote on."""
     months = dates.astype("datetime64[M]").astype(np.int64)
-    period = months // 3 if tenor >= 0.5 else months
+    period = months // 3 if tenor > 1 else months
     if tenor < 1 / 6:
         period = dates.astype(np.int64) // max(int(tenor * 365 / 2), 1)
     times, lengths = coupon_times(tenor, frequency)
@@ -75,15 +78,22 @@ def _issues(
     paid = row_sums(flows[old] * ((old_left <= 0) & (previous(left) > 0)))
     value = row_sums(worth)
     risks = key_rates(rates.tenors, rates.quoted, left, -1e-4 * left * worth)
-    return value, paid + row_sums(old_worth) - value, issue != old, risks
+    return value, paid + row_sums(old_worth) - value, issue != old, left[:, -1], risks
 
 
-def offsetting(bonds: ParBonds, quoted: Flags) -> Floats:
-    """Dates by bonds by key rates: the units of each bond that offset a DV01 of 1 at each."""
-    used = quoted & np.isfinite(bonds.value)
+def offsetting(bonds: ParBonds, rates: Rates) -> Floats:
+    """Dates by bonds by key rates: the units of each bond that offset a DV01 of 1 at each.
+
+    A bond that has aged well on the way to the tenor before it could offset its own key rate only
+    in a huge size. It is left out, and that key rate is shared between its neighbours.
+    """
+    used, before = rates.quoted & np.isfinite(bonds.value), np.full(len(bonds.value), np.nan)
+    for k, tenor in enumerate(rates.tenors):
+        used[:, k] &= ~(bonds.years_left[:, k] - before < _LEAST_OWN_SHARE * (tenor - before))
+        before[used[:, k]] = tenor
     found = np.zeros(bonds.dv01.shape)
     patterns, which = np.unique(used, axis=0, return_inverse=True)
-    for place, pattern in enumerate(patterns):
-        own = np.ix_(which == place, pattern, pattern)
-        found[own] = -np.linalg.inv(bonds.dv01[own].swapaxes(1, 2))
+    for place, shapes in enumerate(bump_shapes(rates.tenors, patterns)):
+        own, knots = np.ix_(which == place, patterns[place]), shapes[patterns[place]]
+        found[own] = -np.linalg.inv(knots @ bonds.dv01[own].swapaxes(1, 2)) @ knots
     return found

@@ -71,11 +71,16 @@ def key_rates(tenors: Floats, quoted: Flags, times: Floats, risks: Floats) -> Fl
     holed = np.flatnonzero(quoted.any(axis=1) & ~quoted.all(axis=1))
     if len(holed):
         patterns, which = np.unique(quoted[holed], axis=0, return_inverse=True)
-        bumps = np.where(patterns[:, None, None, :], np.eye(len(tenors))[:, None, :], np.nan)
-        shares = at_tenor(tenors, bumps, tenors)
+        shares = bump_shapes(tenors, patterns)
         own = result[holed]
         result[holed] = sum(shares[which, :, k] * own[:, k, None] for k in range(len(tenors)))
     return result
+
+
+def bump_shapes(tenors: Floats, knots: Flags) -> Floats:
+    """Rows by bumped tenor by tenor: how a curve that is drawn through its `knots` alone moves."""
+    bumps = np.where(knots[:, None, None, :], np.eye(len(tenors))[:, None, :], np.nan)
+    return at_tenor(tenors, bumps, tenors)
 
 
 def _between(tenors: Floats, times: Floats) -> tuple[Ints, Ints, Floats]:

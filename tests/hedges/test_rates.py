@@ -7,7 +7,7 @@ import pytest
 import backtest as bt
 from backtest.instruments.government import par_bonds
 from backtest.instruments.rates import rates_for
-from tests.hedges.markets import TENORS, bond, curve, daily, full, run, straight
+from tests.hedges.markets import TENORS, bond, codes, curve, daily, full, run, straight
 
 EVERY_DAY = np.arange("2021-01-04", "2022-01-04", dtype="datetime64[D]")
 
@@ -53,12 +53,46 @@ def test_the_hedge_offsets_level_and_slope(dropped):
     assert (held < pd.Timestamp("2022-02-01")) == dropped
 
 
+def test_close_tenors_need_no_large_offsetting_positions():
+    tenors = np.array([0, 1, 2, 3, 4, 6, 9, 12, 24, 60]) / 12
+    level = curve().query("tenor == 1").drop(columns="tenor")
+    rates = pd.concat(level.assign(tenor=t, rate=level["rate"] + t / 500) for t in tenors)
+    given = {"bonds": pd.DataFrame([bond(maturity="2022-03-15")]), "rates": rates}
+    result = run(given, spread_source="flat")
+    assert result.holdings.query("kind == 'government'")["quantity"].abs().max() < 4e6
+    assert result.summary["variance_vs_unhedged"].iloc[-1] < 0.1
+
+
+def test_each_currency_is_hedged_on_its_own_tenors():
+    given, euros = straight(currency="USD"), curve(currency="EUR").query("tenor in (2, 10)")
+    given["rates"] = curve(currency="USD")
+    both = {
+        "bonds": pd.DataFrame([bond(currency="USD"), bond("E", currency="EUR", coupon=0.0)]),
+        "bond_prices": pd.concat([given["bond_prices"], given["bond_prices"].assign(bond="E")]),
+        "rates": pd.concat([given["rates"], euros.replace({"tenor": {10: 12}})]),
+    }
+    result = run(both)
+    assert set(result.holdings.query("position == 'E'")["instrument"]) == {"E", "2y", "12y"}
+    alone = daily(run(given), "rate-hedge")["pnl"].tolist()
+    assert daily(result, "rate-hedge").query("position == 'B'")["pnl"].tolist() == pytest.approx(
+        alone
+    )
+
+
+def test_with_no_rates_a_straight_bond_runs_at_zero_and_says_so():
+    given = straight()
+    del given["rates"]
+    assert "rate_missing" in codes(run(given, None))
+
+
 def test_it_pays_its_half_spread_and_its_borrow():
     costs = bt.Costs(government_half_spread_bp=3, government_borrow_rate=0.02)
     result = run(straight(), costs=costs)
     rows, held = daily(result, "rate-hedge"), result.holdings.query("kind == 'government'")
-    first = held[held["date"] == rows.index[0]]["value"]
-    assert rows["pnl_costs"].iloc[0] == pytest.approx(-3e-4 * first.abs().sum())
+    first = held[held["date"] == rows.index[0]].set_index("instrument")["value"]
+    assert rows["pnl_costs"].iloc[0] == pytest.approx(
+        -3e-4 * (first.abs().sum() - 0.75 * abs(first["0.25y"]))
+    )
     assert rows["pnl_borrow"].iloc[1] == pytest.approx(0.02 * first.clip(upper=0).sum() * 28 / 365)
     assert set(rows["marking"]) == {"model-marked hedge"}
 

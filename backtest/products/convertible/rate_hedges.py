@@ -44,7 +44,7 @@ def rate_hedges(
             plain = universe.straight[kept][rows]
             own[plain] = straight.key_rate_dv01[kept][rows[plain]][:, columns]
         bonds = par_bonds(rates, dates, universe.product.government_frequency)
-        weights, units = offsetting(bonds, rates.quoted), np.zeros(own.shape)
+        weights, units = offsetting(bonds, rates), np.zeros(own.shape)
         for k in range(own.shape[1]):
             units += weights[day[rows], :, k] * np.nan_to_num(own[:, k, None])
         dv01[rows], hedge[rows] = (universe.on_rate_tenors(rates, v) for v in (own, units))
@@ -67,6 +67,8 @@ def rate_hedges(
         tradable,
         income=income,
         rolled=rolled,
+        # Bills are quoted by their yield, so their spread in price shrinks with their life.
+        cost_per_bp=value / 1e4 * np.minimum(tenors, 1.0),
         labels=tuple(f"{tenor:g}y" for tenor in tenors),
         model_marked=True,
         shared=Shared(Days.of([dates] * len(currencies)), series),

@@ -45,7 +45,7 @@ class Mimic:
         missed = [view.gain("position") - (own * gains).sum(axis=0) for own in self._held]
         amounts = np.vstack([self._terms * gains[self._trades], *missed]) / self._price
         ended, rows, days = self._spans.add(view, amounts.T, self._quoted)
-        own = np.ascontiguousarray(rows[:, :-1])
+        own = np.ascontiguousarray(rows[:, : len(self._terms) + 1])
         self.fit.update(np.flatnonzero(ended), own, days, self._reference)
         if self._books is not None:
             left = rows[:, [*range(len(names)), -1]] / np.sqrt(days)[:, None]
@@ -56,15 +56,17 @@ class Mimic:
     ) -> dict[str, Floats]:
         """The model's holdings, with the part `trust` of the correction or, once proved, more."""
         names, fit = self._names, self.fit or self._start(view, terms)
-        start = np.array([model.get(name, np.zeros(len(view.live))) for name in names])
+        none = np.zeros(len(self._members))
+        start = np.array([model.get(name, none) for name in names])
         self._terms, self._price = np.array([units for _, units in terms]), view.price
         own = self._terms[: len(names)]
         correction = own * (fit.pooled[: len(names)] + fit.own).T
         for k in range(len(names), len(terms)):
             correction[self._trades[k]] += self._terms[k] * fit.pooled[k]
         units = start + (1 - (1 - trust) * fit.unexplained()) * correction
-        self._held = start, units
+        self._held = [start]
         if self._books is not None:
+            self._held.append(units)
             self._size = np.where(view.live, np.nan_to_num(view.quantity * view.price), 0.0)
             units = units + own * self._book_fit.coefficients[self._books].T
         return dict(zip(names, units, strict=True))
@@ -72,8 +74,9 @@ class Mimic:
     def _start(self, view: View, terms: Terms) -> HedgeRegression:
         count, width = len(view.live), len(self._names)
         self._trades = np.array([self._names.index(name) for name, _ in terms])
-        self._spans = QuoteSpans(view, len(terms) + 2)
-        self._spans.add(view, np.zeros((count, len(terms) + 2)), self._quoted)
+        sums = len(terms) + (1 if self._books is None else 2)
+        self._spans = QuoteSpans(view, sums)
+        self._spans.add(view, np.zeros((count, sums)), self._quoted)
         books = len(set(view.currency))
         self._book_fit = BookRegression(
             books, width, self._options["peer_half_life"], _BOOK_SHRINKAGE
@@ -83,7 +86,7 @@ class Mimic:
 
     def _gain(self, view: View, name: str) -> Floats:
         if name not in view.instruments:
-            return np.zeros(len(view.live))
+            return np.zeros(len(self._members))
         gain = -self._rates.today(view) if name == RATES else view.gain(name)
         return np.where(np.isnan(gain), 0.0, gain)
 
@@ -106,7 +109,7 @@ def per_unit(amount: Floats, unit: Floats) -> Floats:
 def matched(view: View, name: str) -> Floats:
     """The notional of a CDS with the CR01 of 100 of face, and zero where there is no contract."""
     if name not in view.instruments:
-        return np.zeros(len(view.live))
+        return np.zeros(view.quantity.shape)
     return per_unit(view.cr01, view[f"{name}_cr01"])
 
 

@@ -62,12 +62,14 @@ class MinVariance(WithRates):
         self._names = ["stock", "cds", "index", *map(str, view.proxies)]
         if RATES in view.instruments and self.rate_hedged(view).any():
             self._names.append(RATES)
+        self._is_straight, self._rates = straight, self.rate_hedged(view).astype(float)
+        self._has_proxies = len(view.proxies) > 0
         self._convertibles = Mimic(view, ~straight, book, len(self._names), **options)
         options.update(long_weight=0.0, as_one=True)
         self._straight = Mimic(view, straight, book, **options)
 
     def hedge(self, view: View) -> Targets:
-        straight = view.straight_bond
+        straight = self._is_straight
         with np.errstate(divide="ignore", invalid="ignore"):
             none = np.zeros(len(straight))
             cds, index = (matched(view, n) if self.credit else none for n in ("cds", "index"))
@@ -76,8 +78,10 @@ class MinVariance(WithRates):
                 plain = self._for_straight(view, cds, index)
                 units = {n: np.where(straight, v, units.get(n, 0.0)) for n, v in plain.items()}
         unused = () if self.credit else ("cds", "index")
-        used = [name for name in units if name in view.instruments and name not in unused]
-        wanted = {name: -view.quantity * units[name] for name in used}
+        quantity, offered = view.quantity, view.instruments
+        wanted = {
+            n: -quantity * own for n, own in units.items() if n in offered and n not in unused
+        }
         if RATES in wanted:
             wanted[RATES] = units[RATES][:, None] * view.rate_hedge
         return wanted
@@ -93,7 +97,7 @@ class MinVariance(WithRates):
         noise = mimic.fit.noise_ratio() if mimic.fit else 0.5 * ones
         # Xu's adjustment for a spread that follows the stock, where no CDS covers it.
         credit = np.where(cds == 0, -_CREDIT_SCALE * view.cr01 * view.spread_bp / price, 0.0)
-        rates = self.rate_hedged(view).astype(float)
+        rates = self._rates
         terms = [
             ("stock", equity_like * shares),
             ("cds", _CREDIT_SCALE * cds),
@@ -102,7 +106,7 @@ class MinVariance(WithRates):
             *([(RATES, rates)] if RATES in self._names else []),
             *(("stock", e * shares) for e in (ones, elasticity, dear, elasticity * noise, credit)),
         ]
-        if len(view.proxies):
+        if self._has_proxies:
             # What is common to the bonds moves their time value, and most of all near the money.
             time_value = 3 * np.clip(1 - np.maximum(view.parity, view.floor) / price, 0.0, 0.4)
             level = 3 * np.clip(np.log(price / 110), -0.2, 0.2)
@@ -111,7 +115,7 @@ class MinVariance(WithRates):
             terms += [("stock", e * shares) for e in (time_value, np.clip(view.vega, 0.0, 1.0))]
         model = {"stock": elasticity * shares, "cds": cds, RATES: rates}
         units = mimic.units(
-            view, model, terms, self.proxy_trust if len(view.proxies) else self.trust
+            view, model, terms, self.proxy_trust if self._has_proxies else self.trust
         )
         most = np.maximum(_MAX_ELASTICITY * shares, model["stock"])
         return units | {"stock": np.clip(units["stock"], 0.0, most)}
@@ -119,7 +123,7 @@ class MinVariance(WithRates):
     def _for_straight(self, view: View, cds: Floats, index: Floats) -> dict[str, Floats]:
         mimic, price = self._straight, view.price
         mimic.learn(view, self._names)
-        rates = self.rate_hedged(view).astype(float)
+        rates = self._rates
         # Wide spreads move more with the index, and against rates.
         wide = np.log(np.clip(view.spread_bp, 50, 1000) / 150)
         spread_risk = -_CREDIT_SCALE * view.cr01 * np.maximum(view.spread_bp, 0.0) / price
