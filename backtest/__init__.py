@@ -18,6 +18,8 @@ from backtest.version import VERSION as __version__
 if TYPE_CHECKING:
     from backtest.api import fund as fund, run as run, save_run as save_run
     from backtest.costs import Costs as Costs
+    from backtest.desk.result import OrderSheet as OrderSheet
+    from backtest.desk.run import orders as orders
     from backtest.engine.fund_result import FundResult as FundResult
     from backtest.engine.per_position import SimpleStrategy as SimpleStrategy
     from backtest.engine.product import Product as Product

@@ -17,9 +17,11 @@ from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError
 from backtest.funds import lookup as selections
 from backtest.funds.compare import compare as compare_funds
+from backtest.funds.dated import Trades
 from backtest.funds.figures import check_benchmark
 from backtest.funds.lookup import SelectionLike
 from backtest.funds.mandate import Mandate
+from backtest.funds.replay import with_all_traded
 from backtest.funds.rules import FundRules
 from backtest.funds.universe import Universe
 from backtest.market.load import load_market
@@ -58,7 +60,7 @@ def run(
     """
     check_lag(lag)
     product = checked_product(product)
-    named = _by_label(strategies or (), product)
+    named = by_label(strategies or (), product)
     market = market if isinstance(market, Market) else load_market(market)
     product, book, chosen = prepared(market, product, named, progress)
     result = compare(
@@ -100,10 +102,12 @@ def fund(
     options = rules or FundRules(), costs or Costs(), rebalance or Rebalance(), lag
     mandate = Mandate(selections.resolve(select), capital, *options)
     product = checked_product(product)
-    named = _by_label(strategies or (), product)
+    named = by_label(strategies or (), product)
     market = market if isinstance(market, Market) else load_market(market)
     check_benchmark(market, benchmark)
     product, book, chosen = prepared(market, product, named, progress)
+    if isinstance(mandate.selection, Trades):
+        book = with_all_traded(mandate.selection, market, book)
     universe = Universe(market, product, book, mandate)
     result = compare_funds(universe, mandate, chosen, benchmark, progress)
     result.notes.extend([] if strategies else _on_request(product))
@@ -118,7 +122,7 @@ def prepared(
     With none `named`, they are the product's own.
     """
     product = product.for_market(market)
-    chosen = named or _by_label(lookup.built_in(product), product)
+    chosen = named or by_label(lookup.built_in(product), product)
     book = build_book(market, product, needs_of(chosen.values()), progress)
     for label, strategy in named.items():
         require_support(book, label, strategy)
@@ -184,7 +188,7 @@ def checked_product(product: Product | None) -> Product:
 
 def baselines(product: Product) -> dict[str, Strategy]:
     """`unhedged` and the strategy that F is measured against, by label."""
-    return _by_label([Unhedged, product.baseline], product)
+    return by_label([Unhedged, product.baseline], product)
 
 
 def require_support(book: Book, label: str, strategy: Strategy) -> None:
@@ -194,7 +198,7 @@ def require_support(book: Book, label: str, strategy: Strategy) -> None:
         raise InputError(f"{label} cannot run. {next(iter(lacking.values()))}")
 
 
-def _by_label(
+def by_label(
     wanted: StrategyLike | Iterable[StrategyLike], product: Product
 ) -> dict[str, Strategy]:
     items = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted

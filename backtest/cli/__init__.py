@@ -19,6 +19,7 @@ _MODULES: tuple[str, ...] = (
     "run",
     "fund",
     "cds",
+    "orders",
     "basket",
     "barrier",
     "sweep",

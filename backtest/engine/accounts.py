@@ -28,7 +28,8 @@ class Accounts:
         """The units of each that are held after today's trades, where positions are traded. Hedges
         then follow: they shrink and grow with the position, and none is held without it."""
         self.taken_over: dict[str, Floats] = {}
-        """Hedges that were placed in the ledger today, which stand as the last orders."""
+        """Hedges that were placed in the ledger today, which stand as the last orders. A position
+        with NaN keeps those that it has."""
         self.taken_for = np.zeros(len(book.names))
         """The units of each position that came with them."""
         first = book.days.dates[book.days.first_time(book.life.live)]

@@ -128,7 +128,7 @@ class Ledger:
         """Turn all that is held for `positions` into cash, at its last marks."""
         books = self.books
         np.add.at(books.cash, books.account[positions], books.worth[positions])
-        books.worth[positions] = 0.0
+        books.worth[positions] = self._overnight[positions] = 0.0
         for holding in self.holdings.values():
             holding.held[positions] = 0.0
 

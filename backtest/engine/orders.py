@@ -59,8 +59,10 @@ class Orders:
             self._target[...] = self._converted(target)
         quantity, held, queue = accounts.quantity, accounts.held, self._queue
         if self._name in accounts.taken_over:
-            queue[:] = accounts.taken_over[self._name]
-            self._basis[:], self._started[:] = accounts.taken_for, queue[0] != 0
+            given = accounts.taken_over[self._name]
+            own = ~np.isnan(given).any(axis=1)
+            queue[:, own], self._started[own] = given[own], given[own] != 0
+            self._basis[own] = accounts.taken_for[own]
         if held is not None:
             _resize(quantity, held, self._basis, queue, self._started)
         sizes = quantity, accounts.capital, held is not None

@@ -45,6 +45,10 @@ class Chooser:
     def is_due(self, t: int) -> bool:
         return self._periods[t] != self._period and self._universe.has_quotes[t]
 
+    def ask_again(self) -> None:
+        """Make the selection due, whatever its calendar says."""
+        self._period = None
+
     def wanted(
         self, t: int, view: View, rows: Ints, held: Floats, quoted: Flags, nav: float
     ) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from backtest.arrays import Flags, Floats
 from backtest.engine.book import POSITION, Book
 from backtest.engine.frames import instrument_names
 from backtest.errors import InputError, unknown_name
+from backtest.instruments import kinds
+from backtest.instruments.proxies import share_or_future
+from backtest.instruments.stocks import Stocks
 
 Leg = tuple[str, int]
 """An instrument of the book, and a place among the names that it has in the holdings."""
@@ -36,12 +40,15 @@ class Legs:
         """A bond's id or a ticker. With no `kind`, a ticker means its shares before its CDS."""
         if instrument not in self._named:
             raise unknown_name("instrument", instrument, self._named)
-        kinds = self._named[instrument]
-        if kind and kind not in kinds:
+        named = self._named[instrument]
+        if kind and kind not in named:
             raise InputError(
-                f"{instrument} is no {kind} here. Give its kind as {' or '.join(kinds)}."
+                f"{instrument} is no {kind} here. Give its kind as {' or '.join(named)}."
             )
-        return kinds[kind] if kind else next(iter(kinds.values()))
+        return named[kind] if kind else next(iter(named.values()))
+
+    def get(self, instrument: str, kind: str) -> Leg | None:
+        return self._named.get(instrument, {}).get(kind)
 
     def holders(self, leg: Leg) -> Flags:
         """Positions by labels: where it can be held."""
@@ -68,3 +75,14 @@ class Legs:
             units = quantity / self._book.instruments[name].kind.unit
             found[name] = found.get(name, 0.0) + units * share / (share.sum() or 1.0)
         return found
+
+
+def with_ticker(book: Book, stocks: Stocks) -> tuple[Book, str]:
+    """The book with one ticker more that any position can hold, and that instrument's name.
+
+    It is for what a user really holds. It is no proxy, so no built-in strategy trades it.
+    """
+    own = share_or_future(stocks, np.zeros(len(book.names), np.int64))[0]
+    own = replace(own, kind=kinds.STOCK) if own.kind == kinds.PROXY else own
+    name = f"{stocks.tickers[0]} alone"
+    return replace(book, instruments=book.instruments | {name: own}), name

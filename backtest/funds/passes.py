@@ -25,10 +25,15 @@ def run_fund(
     """The account as it stands after the last date, and the ledger's outcome."""
     usual = ReplayAccount if isinstance(mandate.selection, Trades) else FundAccount
     account = (strategy.opener() if isinstance(strategy, Scripted) else usual)(universe, mandate)
+    return account, run_account(account, mandate, strategy)
+
+
+def run_account(account: FundAccount, mandate: Mandate, strategy: Strategy) -> Outcome:
+    universe = account.universe
     # The ledger pays interest on a position's own dates, and the fund pays it on all of them.
     costs = replace(mandate.costs, financing=False)
     book, rule = universe.local, mandate.rebalance
-    return account, run_loop(universe.market, book, strategy, costs, rule, mandate.lag, account)
+    return run_loop(universe.market, book, strategy, costs, rule, mandate.lag, account)
 
 
 class Scripted(Strategy):

@@ -6,15 +6,18 @@ import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.engine import postings
-from backtest.engine.book import POSITION
+from backtest.engine.book import POSITION, Book
 from backtest.engine.ledger import Ledger, columns
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.funds.account import FundAccount
 from backtest.funds.dated import Trades
-from backtest.funds.legs import Leg, Legs
+from backtest.funds.files import twice_named
+from backtest.funds.legs import Leg, Legs, with_ticker
 from backtest.funds.mandate import Mandate
 from backtest.funds.universe import Universe
+from backtest.instruments.stocks import Stocks
+from backtest.market.market import Market
 from backtest.notes import Note, NoteKind
 
 AS_TRADED = "as-traded"
@@ -29,6 +32,17 @@ def legs_of(trades: Trades, legs: Legs) -> list[Leg | None]:
         except InputError as error:
             raise InputError(f"{trades.source}, row {row.row}: {error}") from None
     return found
+
+
+def with_all_traded(trades: Trades, market: Market, book: Book) -> Book:
+    """The book with the file's shares and futures that are neither a bond's stock nor a proxy."""
+    legs, rows = Legs(book), trades.rows
+    bonds = rows["kind"].isin(["", "bond"]) & rows["instrument"].isin(market["bonds"]["bond"])
+    named = rows.loc[~bonds & ~rows["kind"].isin(["cds", "index"]), "instrument"]
+    for ticker in sorted(set(named).intersection(market["stocks"]["ticker"].unique())):
+        if ticker not in legs:
+            book = with_ticker(book, Stocks(market, [ticker]))[0]
+    return replace(book, notes=[*book.notes, *twice_named(rows, trades.source, market)])
 
 
 class ReplayAccount(FundAccount):

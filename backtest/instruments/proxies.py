@@ -43,7 +43,7 @@ def proxy_hedges(
             raise unknown_name(
                 "proxy (a ticker of stocks)", ticker, set(market["stocks"]["ticker"])
             )
-        own, price = _proxy(stocks, everyone)
+        own, price = share_or_future(stocks, everyone)
         rows = Shared(stocks.days, everyone).rows(days)
         with np.errstate(divide="ignore", invalid="ignore"):
             hedges.instruments[ticker] = replace(own, full_size=worth / take(price, rows))
@@ -77,7 +77,7 @@ def proxy_hedges(
     return hedges
 
 
-def _proxy(stocks: Stocks, series: np.ndarray) -> tuple[Instrument, Floats]:
+def share_or_future(stocks: Stocks, series: np.ndarray) -> tuple[Instrument, Floats]:
     """One share or contract, and the exposure that it gives."""
     share, days = stocks.instrument(series), stocks.days
     multiplier = stocks.column("multiplier")

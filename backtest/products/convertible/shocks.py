@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from backtest.arrays import DAY, Floats, Ints
+from backtest.arrays import DAY, Flags, Floats, Ints
 from backtest.days import take
 from backtest.engine.book import POSITION, Book
 from backtest.instruments.government import ParBonds, par_bonds
@@ -104,6 +104,9 @@ class Revaluer:
         maturity = dates + np.round(365 * years).astype(np.int64) * DAY
         moved = np.maximum(spread + spread_bp, 0.0)
         return price_cds(dates + days_on * DAY, maturity, coupon, moved, curve, recovery)
+
+    def is_straight(self, rows: Ints) -> Flags:
+        return self.pricer.universe.straight[self.bond_days[rows]]
 
     def curves(self, rows: Ints) -> list[tuple[Ints, Rates]]:
         """The places among `rows` of each currency, with its curve on each."""
