@@ -4,23 +4,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from backtest.arrays import Dates, Floats
-from backtest.days import take
+from backtest.arrays import Floats
 from backtest.engine.book import Book
 from backtest.engine.instrument import Instrument, Kind
 from backtest.errors import InputError
 from backtest.instruments.rates import rates_for
+from backtest.market.fx import STALE_DAYS, exchange_rate
 from backtest.market.market import Market
-from backtest.market.series import Series
 from backtest.notes import Note, counted
 
 CURRENCY = "currency"
 """The instrument that hedges it: one unit of a position's currency, on deposit."""
 _KIND = Kind(CURRENCY, "currency_half_spread_bp")
 _UNSTATED = ("", "unstated")
-_STALE_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ def converted(
         return Converted(book, base, fx, rates.cash, [])
     for name in foreign:
         rows = (own == name)[days.series]
-        fx[rows], age[rows] = _rate(market, name, base, days.dates[rows])
+        fx[rows], age[rows] = exchange_rate(market, name, base, days.dates[rows])
     instruments = {name: _scaled(book, name, fx) for name in book.instruments}
     if hedged:
         earned = np.nan_to_num(days.previous(book.cash_rate)) * days.step / 365
@@ -62,9 +59,9 @@ def converted(
     notes = counted(
         "left out", "fx_missing", message, book.names, days.total(live & np.isnan(fx)), "days"
     )
-    message = f"The latest rate into {base} was over {_STALE_DAYS} days old."
+    message = f"The latest rate into {base} was over {STALE_DAYS} days old."
     notes += counted(
-        "warning", "fx_stale", message, book.names, days.total(live & (age > _STALE_DAYS)), "days"
+        "warning", "fx_stale", message, book.names, days.total(live & (age > STALE_DAYS)), "days"
     )
     if np.isnan(rates.age).all():
         message = f"rates has none for {base}, so the fund's cash earned nothing."
@@ -92,34 +89,6 @@ def _base(market: Market, held: list[str], wanted: str | None) -> str:
             f"The bonds are in {named}. Give the fund's with --set currency={held[0]}."
         )
     return wanted.upper() if wanted else str(bases[0])
-
-
-def _rate(market: Market, currency: str, base: str, dates: Dates) -> tuple[Floats, Floats]:
-    """The latest rate and its age in days: as quoted, inverted, or else across a third currency."""
-    table = market["fx"].dropna(subset="rate").astype({"currency": str, "base": str})
-    turned = table.assign(currency=table["base"], base=table["currency"], rate=1 / table["rate"])
-    both = pd.concat([turned, table])  # Of two rows of one date, the later is read.
-
-    def quoted(one: str, other: str) -> tuple[Floats, Floats]:
-        pair = Series(both[both["base"] == other], "currency", [one])
-        rows = pair.days.find(np.zeros(len(dates), np.int64), dates)
-        return take(pair["rate"], rows), dates.astype(float) - take(
-            pair.days.dates.astype(float), rows
-        )
-
-    near, far = (set(both.loc[both["currency"] == name, "base"]) for name in (currency, base))
-    if base not in near and not near & far:
-        raise InputError(
-            f"fx has no rate from {currency} to {base}, directly or through a third currency. Add "
-            f"rows with currency {currency} and base {base}."
-        )
-    rate, age = quoted(currency, base)
-    for third in sorted(near & far):
-        (first, first_age), (second, second_age) = quoted(currency, third), quoted(third, base)
-        crossed_age = np.maximum(first_age, second_age)
-        fresher = ~np.isnan(crossed_age) & ~(age <= crossed_age)
-        rate, age = np.where(fresher, first * second, rate), np.where(fresher, crossed_age, age)
-    return rate, age
 
 
 def _scaled(book: Book, name: str, fx: Floats) -> Instrument:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from backtest.arrays import Flags, Floats, Ints
 from backtest.engine.view import View
 from backtest.errors import InputError, unknown_name
-from backtest.funds.ratings import notch, notches
 from backtest.funds.selection import Selection
+from backtest.market.ratings import notch, notches
 
 _WORD = re.compile(r"`([^`]+)`|'[^']*'|\"[^\"]*\"|([^\W\d]\w*)")
 

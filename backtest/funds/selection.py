@@ -14,7 +14,7 @@ from backtest.engine.orders import in_order
 from backtest.engine.strategy import with_name_and_settings
 from backtest.engine.view import View
 from backtest.errors import InputError
-from backtest.funds.ratings import notch
+from backtest.market.ratings import notch
 from backtest.notes import Note
 from backtest.reference import documented
 

@@ -1,15 +1,12 @@
 """The built-in selections. They use nothing that a user's cannot."""
 
 import numpy as np
-import pandas as pd
 
 from backtest.arrays import Floats
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.funds.selection import Ranking, Selection
 from backtest.notes import Note, counted
-
-_FEWEST_PEERS = 5
 
 
 class Equal(Selection):
@@ -46,28 +43,10 @@ class DoubleLow(Ranking):
 
 
 class Cheapest(Ranking):
-    """The bonds whose model value is highest over their price.
-
-    The value is `fair_price` where the view has it. Otherwise it is the model's price, except that
-    a spread implied from the bond's own price gives way to the median of its peers'.
-    """
+    """The bonds whose `fair_price`, made without their own quotes, is highest over their price."""
 
     def score(self, view: View) -> Floats:
-        value = view.fair_price if "fair_price" in view.fields else _at_peer_spread(view)
-        return value / view.price
-
-
-def _at_peer_spread(view: View) -> Floats:
-    """The model's price at the median spread of the quoted bonds of that currency and rating."""
-    spread = pd.Series(np.where(view.live & view.priced, view.spread_bp, np.nan))
-    peers = spread.groupby(view.currency).transform("median")
-    if "rating" in view.fields:
-        alike = spread.groupby([view.currency, view.rating])
-        peers = alike.transform("median").where(alike.transform("count") >= _FEWEST_PEERS, peers)
-    change = np.where(view.spread_is_implied, peers - view.spread_bp, 0.0) / 1e4
-    # CR01 is taken to be that of one payment at the end, which gives the price its curvature.
-    years = np.maximum(view.years_left, 1 / 365)
-    return view.model_price - 1e4 * view.cr01 / years * np.expm1(-years * change)
+        return view.fair_price / view.price
 
 
 BUILT_IN: tuple[type[Selection], ...] = (Equal, MarketValue, DoubleLow, Cheapest)

@@ -6,11 +6,12 @@ import pytest
 
 import backtest as bt
 from backtest.strategies.lookup import built_in
+from tests.convertible_backtest.markets import with_clauses
 
 DEFAULT, ON_REQUEST = built_in(bt.Convertibles), bt.Convertibles.on_request
 STRATEGIES = [
     *DEFAULT,
-    *ON_REQUEST,
+    *(kind for kind in ON_REQUEST if "fx" not in kind.needs),
     "delta-cds:rates=true",
     "min-variance:rates=true,scope=book",
     "credit-delta-level:window=static,tenors=shared-intercept",
@@ -43,7 +44,7 @@ def scrambled(market, after):
     """Later values shuffled and rescaled, with some later rows gone and any default moved."""
     random, tables = np.random.default_rng(1), market.tables()
     for name, frame in tables.items():
-        if "date" not in frame:
+        if "date" not in frame or name == "make_whole":
             continue
         later = (frame["date"] > after).to_numpy()
         frame = frame.copy()
@@ -67,6 +68,25 @@ def test_the_future_changes_nothing_on_a_simulated_market(setup):
         pd.testing.assert_frame_equal(
             decisions(other, STRATEGIES, setup, CUT), whole, check_exact=True
         )
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"spread_source": "peers", "volatility_source": "implied"}]
+)
+def test_the_future_changes_no_risk_of_bonds_with_further_clauses(settings):
+    given = bt.simulate_market(3, issuers=4, years=1).tables()
+    for choice, name in enumerate(given["bonds"]["bond"]):
+        given = with_clauses(given, name, choice)
+    market = bt.Market(simulated=True, **given)
+
+    def risks(market):
+        found = bt.run(market, "bs-delta", product=bt.Convertibles(**settings)).risks
+        return found[found["date"] <= CUT].reset_index(drop=True)
+
+    whole = risks(market)
+    assert whole["position"].nunique() == 4
+    for other in (market.as_of(CUT), scrambled(market, CUT)):
+        pd.testing.assert_frame_equal(risks(other), whole, check_exact=True)
 
 
 def test_the_future_changes_nothing_on_real_quotes(shared):

@@ -104,7 +104,6 @@ def test_a_model_marked_bond_is_called_at_its_trigger(tables):
     ("terms", "reason"),
     [
         ({"kind": "Mandatory"}, "mandatory"),
-        ({"kind": "exchangeable"}, "exchangeable"),
         ({"stock_currency": "JPY"}, "cross-currency"),
         ({"issue_date": pd.Timestamp("2023-01-01")}, "not outstanding"),
     ],

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings, strategies as st
 
 import backtest as bt
-from tests.convertible_backtest.markets import CALLABLE, tables, walk, weekdays
+from tests.convertible_backtest.markets import CALLABLE, tables, walk, weekdays, with_clauses
 
 DATES = weekdays(90, "2023-02-01")
 STRATEGIES = ["delta-cds", "credit-delta-return:horizon=3,min_history=5,window=20"]
@@ -75,17 +76,33 @@ def tables_of_b(given, setup, until=DATES[-1]):
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["daily", "weekly", 3]), st.integers(0, 2))
 def test_unrelated_names_and_later_rows_change_nothing(seed, every, lag):
-    own, other = troubled(seed), unrelated(seed)
-    product = bt.Convertibles(stale_days=10)
+    check(troubled(seed), unrelated(seed), bt.Convertibles(stale_days=10), every, lag)
+
+
+@pytest.mark.parametrize("clauses", range(4))
+def test_nor_do_they_with_further_clauses(clauses):
+    own = with_clauses(troubled(clauses), "B", clauses)
+    other = with_clauses(unrelated(clauses), "X", (clauses + 1) % 4)
+    other.pop("fx", None)
+    source = "implied" if clauses % 2 else "auto"
+    check(own, other, bt.Convertibles(stale_days=10, volatility_source=source), "daily", 0)
+
+
+def check(own, other, product, every, lag):
     setup = {"product": product, "rebalance": bt.Rebalance(every=every), "lag": lag}
     alone = tables_of_b(own, setup)
-    beside = tables_of_b({n: pd.concat([f, other.get(n)]) for n, f in own.items()}, setup)
+    both = {n: pd.concat([own.get(n), other.get(n)]) for n in own.keys() | other.keys()}
+    beside = tables_of_b(both, setup)
     for name, frame in alone.items():
         pd.testing.assert_frame_equal(beside[name], frame, rtol=1e-11, atol=1e-9)
 
     cut = DATES[44]
     early = tables_of_b(
-        {n: f[f["date"] <= cut] if "date" in f else f for n, f in own.items()}, setup
+        {
+            n: f[f["date"] <= cut] if "date" in f and n != "make_whole" else f
+            for n, f in own.items()
+        },
+        setup,
     )
     for name, frame in tables_of_b(own, setup, cut).items():
         if name != "summary":

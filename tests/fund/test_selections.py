@@ -7,8 +7,8 @@ from hypothesis import given as for_all, strategies as st
 from scipy import stats
 
 import backtest as bt
-from backtest.funds.ratings import notch
 from backtest.funds.screen import capped
+from backtest.market.ratings import notch
 from tests.fund.markets import DATES, fund, held, note, tables, walk, walks, weights
 
 NAMES = ("A1", "A2", "B1", "C1", "D1", "E1")

@@ -31,7 +31,7 @@ def announce_calls(
         key = owner[row], dates[row], None if math.isnan(prices[row]) else prices[row]
         if key not in places:
             places[key] = len(contracts)
-            contracts.append(_called(bond, *key[1:]))
+            contracts.append(as_called(bond, *key[1:]))
         owner[row] = places[key]
         if not math.isnan(extras[row]):
             inputs[row, given.BONUS] += extras[row] / (bond.conversion_ratio * ratio)
@@ -42,7 +42,7 @@ def announce_calls(
     return contracts, owner
 
 
-def _called(bond: Convertible, date: float, dirty_price: float | None) -> Convertible:
+def as_called(bond: Convertible, date: float, dirty_price: float | None) -> Convertible:
     """Coupons run to `date`, and the interest accrued by then is the last of them."""
     date = min(date, bond.years)
     coupons = [coupon for coupon in bond.coupons if coupon.end <= date + SAME_TIME]

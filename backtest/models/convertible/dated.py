@@ -84,7 +84,7 @@ def term_sheet(
     def years(date: Any) -> float:
         return float((_day(date) - origin).astype(float)) / DAYS_A_YEAR
 
-    end, kind = years(bond["maturity"]), _kind(bond)
+    end, kind = years(bond["maturity"]), kind_of(bond)
     notes = [
         f"{name} has no effect without {' or '.join(needed)}."
         for name, needed in _NEEDS.items()
@@ -94,7 +94,12 @@ def term_sheet(
     if "call_price" in bond:
         call = {"start": bond.get("call_start", origin), "end": bond["maturity"]}
         call |= {"price": bond["call_price"], "trigger": bond.get("call_trigger", 0.0)}
-        listed.append({"clause": "call", **call})
+        starts = [row["start"] for row in listed if row.get("clause") == "call" and "start" in row]
+        if starts:
+            call["end"] = min(map(_day, [*starts, bond["maturity"]]))
+            notes.append("call_price holds only until the first call of the schedule.")
+        if not starts or _day(call["start"]) < call["end"]:
+            listed.append({"clause": "call", **call})
     if "put_date" in bond and "put_price" in bond:
         listed.append({"clause": "put", "start": bond["put_date"], "price": bond["put_price"]})
     periods = zip(schedule.starts, schedule.ends, schedule.amounts, strict=True)
@@ -135,7 +140,7 @@ def _require(row: Row, what: str, *names: str) -> None:
             raise InputError(f"{what} has no {name}. Give it.")
 
 
-def _kind(bond: Row) -> str:
+def kind_of(bond: Row) -> str:
     """Vendors' words for a kind vary, and one that names no special kind means a standard bond."""
     words = str(bond.get("kind", "")).lower().replace("_", "-").replace(" ", "-")
     if words == "straight":

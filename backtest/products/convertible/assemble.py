@@ -22,11 +22,16 @@ from backtest.instruments import kinds
 from backtest.instruments.cds_index import choose_index
 from backtest.instruments.proxies import proxy_hedges
 from backtest.market.market import Market
-from backtest.notes import Note, left_out
+from backtest.notes import Note, counted, left_out
+from backtest.products.convertible import triggers
 from backtest.products.convertible.calendar import choose_bonds, market_dates
 from backtest.products.convertible.credit_hedges import credit_hedges
+from backtest.products.convertible.currency import currency_hedges
 from backtest.products.convertible.direct_hedges import direct_hedges
+from backtest.products.convertible.doubts import doubts
 from backtest.products.convertible.explain import explained
+from backtest.products.convertible.fair_price import fair_prices
+from backtest.products.convertible.issuer import model_calls, with_notices
 from backtest.products.convertible.measures import measures
 from backtest.products.convertible.opening import Opening, opening_of
 from backtest.products.convertible.pricer import RISKS
@@ -46,8 +51,20 @@ _SAVED = (
     *("stock", "stock_index", "conversion_shares", "parity", "floor", "model_price"),
     *("delta", "gamma", "vega", "cr01", "rho", "theta"),
     *("spread_bp", "spread_source", "volatility", "rate", "dividend_yield", "years_left"),
+    *("implied_volatility", "realised_volatility", "fair_price", "fx_delta"),
+    *("call_count", "put_count", "reset_count"),
 )
-_INSTRUMENTS = (POSITION, "stock", "cds", "index", "straight", "ascot", "government", "proxies")
+_INSTRUMENTS = (
+    POSITION,
+    "stock",
+    "cds",
+    "index",
+    "straight",
+    "ascot",
+    "government",
+    "proxies",
+    "fx",
+)
 
 
 def build_book(market: Market, product: Settings, needs: frozenset[str], progress: bool) -> Book:
@@ -55,7 +72,14 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     index = choose_index(market, product.index)
     quantity = _quantities(universe.bonds, product.face_amount)
     valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
-    settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark)
+    calls, notices = model_calls(valued, opening)
+    if len(notices):
+        # From its notice on, a bond that the model's issuer calls is like any other called bond.
+        book = build_book(with_notices(market, notices), product, needs, progress)
+        message = "The model's issuer gave notice of a call on the model-marked bond."
+        book.notes.extend(counted("info", "call", message, notices["bond"], [1] * len(notices)))
+        return book
+    settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
 
     # The book leaves out the days after a position has ended, and those on which it is set aside.
     kept = settled.live | ~universe.days.ever(opening.opens)
@@ -67,6 +91,8 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     life = Life(days, *(own[kept] for own in flags))
 
     fields = _fields(universe, opening, valued, settled, kept)
+    fair, fair_notes = fair_prices(valued.unquoted, settled.priced)
+    fields["fair_price"] = Field(fair[kept])
     rates = rate_hedges(needs, valued, straight, life, kept)
     more = key_rate_fields(rates)
     if straight is not None:
@@ -77,6 +103,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             fields[name] = Field(part, sized=True)
     ranked_by = measures(universe, valued.spreads, settled, kept, more)
     hedges = credit_hedges(universe, life, index) | direct_hedges(needs, valued, settled, kept)
+    hedges |= currency_hedges(needs, valued.pricer, valued.risks["delta"], settled.live, kept)
     hedges |= stock_hedges(needs, valued, straight, life, kept)
     hedges |= rates | proxy_hedges(
         market,
@@ -99,6 +126,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     )
     terms = universe.bonds.drop(columns=["bond", *positions.columns], errors="ignore")
     bonds, tickers = np.array(universe.names), np.array(universe.tickers)[universe.issuers]
+    companies = list(dict.fromkeys(universe.tickers + universe.credit_tickers))
     book = Book(
         life,
         positions.join(terms),
@@ -118,19 +146,22 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         keys={"bond_prices": bonds, "bonds": bonds, "stocks": tickers},
         reads={
             **dict.fromkeys(
-                ("bonds", "bond_prices", "bond_events"), universe.names + universe.tickers
+                ("bonds", "bond_prices", "bond_events", "schedules", "make_whole"),
+                universe.names + universe.tickers,
             ),
-            **dict.fromkeys(("stocks", "defaults"), universe.tickers + list(product.proxies)),
-            "cds": [*universe.tickers, index.ticker or ""],
+            **dict.fromkeys(("stocks", "defaults"), companies + list(product.proxies)),
+            "cds": [*companies, index.ticker or ""],
             "rates": None,
+            **({"fx": None} if universe.foreign.any() else {}),
         },
         notes=[
             *notes,
             *settled.notes,
             *assumptions(universe.bonds),
-            *unpriced(market, universe.bonds),
-            *universe.notes(settled.live),
+            *unpriced(universe.names, universe.terms),
+            *doubts(universe, settled.live),
             *valued.notes,
+            *fair_notes,
             *hedges.notes,
         ],
     )
@@ -176,11 +207,12 @@ def _quantities(bonds: pd.DataFrame, face: float | Mapping[str, float] | str) ->
 
 def _bond(universe: Universe, settled: Settlement, kept: Flags) -> Instrument:
     """100 of face of the convertible."""
+    income = settled.coupons + settled.passed_on + settled.rebased
     return Instrument(
         kinds.BOND,
         value=np.where(settled.over, np.nan, settled.mark),
         tradable=settled.quoted,
-        income=settled.coupons + settled.rebased + np.where(settled.ends, settled.payoff, 0.0),
+        income=income + np.where(settled.ends, settled.payoff, 0.0),
         split=np.where(settled.ends, 0.0, 1.0),
         half_spread_bp=universe.of_bond("half_spread_bp"),
         shared=Shared(universe.days, np.arange(len(universe.names))),
@@ -190,11 +222,12 @@ def _bond(universe: Universe, settled: Settlement, kept: Flags) -> Instrument:
 def _stock(universe: Universe, valued: Valued, settled: Settlement, kept: Flags) -> Instrument:
     days, shares = universe.days[kept], universe.shares_per_100
     yearly = np.nan_to_num(days.previous((valued.charged_yield * universe.stock)[kept]))
+    worth_par = np.divide(100, universe.stock, out=np.zeros(len(kept)), where=universe.stock > 0)
     return replace(
         universe.stocks.instrument(universe.issuers),
-        full_size=np.where(universe.straight, np.nan_to_num(100 / universe.stock), shares)[kept],
+        full_size=np.where(universe.straight, worth_par, shares)[kept],
         gamma=(valued.risks["gamma"] * shares**2)[kept],
-        delivered=np.where(settled.converts, shares, 0.0)[kept],
+        delivered=settled.delivered[kept],
         own_income=yearly * days.step / 365 if yearly.any() else None,
     )
 
@@ -231,12 +264,19 @@ def _fields(
         "volatility": Field(
             risks["volatility"], before=Field(valued.stock_volatility, shared=by_stock)
         ),
+        "implied_volatility": Field(valued.implied_volatility[kept], event=True),
+        "realised_volatility": Field(valued.realised_volatility, shared=by_stock),
+        **{
+            f"{clause}_count": Field(np.where(closes < 0, np.nan, closes).astype(np.float32))
+            for clause in ("call", "put", "reset")
+            for closes in [triggers.count(universe, clause).closes[kept]]
+        },
         "spread_source": Field(
             valued.spreads.source[kept].astype(np.int8), categories=tuple(SOURCES)
         ),
         "priced": Field(shown[kept]),
         "fresh": Field((settled.quoted | warm_quote)[kept], event=True),
-        "stock": Field(stocks.value, shared=by_stock),
-        "stock_index": Field(stocks.value * stocks.split_factor, shared=by_stock),
+        "stock": Field(stocks.worth, shared=by_stock),
+        "stock_index": Field(stocks.worth * stocks.split_factor, shared=by_stock),
         "stock_fresh": Field(stocks.quoted, event=True, shared=by_stock),
     }

@@ -27,7 +27,6 @@ class Events:
     """For each bond, a date or NaT."""
 
     maturity: Dates
-    put: Dates
     call_known: Dates
     call: Dates
     """Holders convert by this date, or are paid."""
@@ -37,6 +36,8 @@ class Events:
     default: Dates
     """NaT if the bond was due to be repaid before it."""
     recovery: Floats
+    share_default: Dates
+    """Of the company whose shares it converts into, where that is not the issuer."""
 
     @property
     def repayment(self) -> Dates:
@@ -45,13 +46,16 @@ class Events:
 
 def events_of(market: Market, bonds: pd.DataFrame) -> Events:
     maturity = days_of(bonds["maturity"])
-    put = days_of(pd.to_datetime(bonds.reindex(columns=["put_date"])["put_date"]))
     notices = market["bond_events"].reindex(
         columns=["date", "bond", "event", "effective_date", "price"]
     )
 
     def first_notice(event: str) -> tuple[Dates, Dates, Floats]:
-        own = notices[notices["event"] == event].sort_values("date").drop_duplicates("bond")
+        own = (
+            notices[notices["event"] == event]
+            .sort_values("date", kind="stable")
+            .drop_duplicates("bond")
+        )
         own = own.set_index("bond").reindex(bonds["bond"])
         known, effective = (days_of(pd.to_datetime(own[c])) for c in ("date", "effective_date"))
         effective = np.fmax(known, effective)
@@ -60,12 +64,21 @@ def events_of(market: Market, bonds: pd.DataFrame) -> Events:
         return known, effective, own["price"].to_numpy(float)
 
     known, call, price = first_notice("call")
-    default, recovery = default_events(market, list(bonds["ticker"]))
+    default, recovery = default_events(market, credit_tickers(bonds))
+    apart = np.array(credit_tickers(bonds)) != bonds["ticker"].to_numpy(str)
+    of_shares = default_events(market, list(bonds["ticker"]))[0]
     # A default on the very day that the principal is due means that it was not paid.
-    default = np.where(default <= weekday(np.fmin(maturity, call)), default, NO_DATE)
-    return Events(
-        maturity, put, known, call, price, first_notice("delisting")[1], default, recovery
-    )
+    due = weekday(np.fmin(maturity, call))
+    default = np.where(default <= due, default, NO_DATE)
+    of_shares = np.where(apart & ~is_straight(bonds) & (of_shares <= due), of_shares, NO_DATE)
+    delisting = first_notice("delisting")[1]
+    return Events(maturity, known, call, price, delisting, default, recovery, of_shares)
+
+
+def credit_tickers(bonds: pd.DataFrame) -> list[str]:
+    """Whose credit each bond carries."""
+    stated = bonds.reindex(columns=["credit_ticker"])["credit_ticker"].astype(object)
+    return list(stated.where(stated.notna(), bonds["ticker"].astype(object)))
 
 
 def weekday(dates: Dates) -> Dates:
@@ -83,7 +96,11 @@ def choose_bonds(market: Market, product: Settings) -> tuple[pd.DataFrame, dict[
             raise unknown_name("bond", name, known)
     if (chosen := sized if product.bonds is None else product.bonds) is not None:
         bonds = bonds[bonds["bond"].isin(list(chosen))]
-    reasons = {row["bond"]: why for row in bonds.to_dict("records") if (why := refusal(row))}
+    reasons = {
+        row["bond"]: why
+        for row in bonds.to_dict("records")
+        if (why := refusal(row, market, product.model))
+    }
     bonds = bonds[~bonds["bond"].isin(reasons)].reset_index(drop=True)
     if not is_straight(bonds).all():
         market.require("stocks", "a convertible backtest")
@@ -124,7 +141,12 @@ def straight_dates(stated: Days, n: int, patience: Ints, marked: Dates) -> Dates
 
 
 def bond_days(
-    priced: list[Dates], issue: Dates, events: Events, product: Settings, today: np.datetime64
+    priced: list[Dates],
+    puts: list[Dates],
+    issue: Dates,
+    events: Events,
+    product: Settings,
+    today: np.datetime64,
 ) -> Days:
     """Each bond's own dates: those on which it or its stock is `priced`, and those of its events.
 
@@ -137,15 +159,17 @@ def bond_days(
     stop = np.minimum(np.fmin(events.repayment, events.default) + GONE_DAYS * DAY, today)
     due = weekday(
         np.column_stack(
-            [events.maturity, events.put, events.default, events.call, events.delisting]
+            [events.maturity, events.share_default, events.default, events.call, events.delisting]
         )
     )
     # A bond that fell silent long before is not taken to have been repaid. A notice always counts.
-    silence = np.array([product.stale_days, product.stale_days, GONE_DAYS, 10**6, 10**6]) * DAY
+    silence = np.array([product.stale_days, GONE_DAYS, GONE_DAYS, 10**6, 10**6]) * DAY
     calendars = []
     for n, dates in enumerate(priced):
         if len(dates):
-            last_priced = dates[np.maximum(np.searchsorted(dates, due[n], "right") - 1, 0)]
-            dates = np.union1d(dates, due[n][due[n] - last_priced <= silence])
+            own = np.append(due[n], weekday(puts[n]))
+            patience = np.append(silence, np.full(len(puts[n]), product.stale_days * DAY))
+            last_priced = dates[np.maximum(np.searchsorted(dates, own, "right") - 1, 0)]
+            dates = np.union1d(dates, own[own - last_priced <= patience])
         calendars.append(dates[~(dates < begin[n]) & (dates <= stop[n])])
     return Days.of(calendars)

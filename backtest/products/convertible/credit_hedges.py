@@ -19,8 +19,7 @@ from backtest.products.convertible.universe import Universe
 
 def credit_hedges(universe: Universe, life: Life, index: Index) -> Hedges:
     """The instruments `cds` and `index`, where the market has quotes for them."""
-    by_stock = Shared(universe.stocks.days, universe.issuers)
-    hedges = Hedges(fields={"cds_curve": Field(_curves(universe), event=True, shared=by_stock)})
+    hedges = Hedges(fields={"cds_curve": _curves(universe)})
     reasons = {"cds": "The issuer has no CDS quote while the bond is held.", "index": index.why_not}
     for name, reason in reasons.items():
         hedges.lacks[name] = dict.fromkeys(universe.names, reason)
@@ -67,7 +66,7 @@ def _on_issuers(universe: Universe) -> tuple[CdsHedge, Shared]:
     series[bonds] = np.arange(len(bonds))
     calendars, parts = [], []
     for n in bonds:
-        rows, ticker = universe.days.rows(n), universe.tickers[universe.issuers[n]]
+        rows, ticker = universe.days.rows(n), universe.credit_tickers[n]
         dates = own = universe.dates[rows]
         if universe.is_straight[n]:
             # Its own dates may be a month apart, and a roll must not take in a month's move.
@@ -78,7 +77,7 @@ def _on_issuers(universe: Universe) -> tuple[CdsHedge, Shared]:
         rates = universe.rates(universe.currencies.iloc[n], dates)
         terms = [ticker], dates, np.ceil(years[:, None]), rates
         parts.append(cds_leg(universe.credit[ticker], *terms, recovery=universe.product.recovery))
-    names = tuple(universe.bonds["ticker"])
+    names = tuple(universe.credit_tickers)
     contracts = end_to_end(parts, names=names, patience_days=STALE_DAYS)
     return contracts, Shared(Days.of(calendars), series)
 
@@ -96,13 +95,18 @@ def _on_index(universe: Universe, ticker: str) -> tuple[CdsHedge, Shared]:
     return contracts, Shared(Days.of([dates] * len(currencies)), series)
 
 
-def _curves(universe: Universe) -> Floats:
-    """On the stocks' days, each issuer's new quotes at `cds_tenors`."""
-    days = universe.stocks.days
+def _curves(universe: Universe) -> Field:
+    """On the days of each bond's stock, its issuer's new quotes at `cds_tenors`."""
+    stocks = universe.stocks.days
+    keys = list(zip(universe.issuers.tolist(), universe.credit_tickers, strict=True))
+    places = {key: n for n, key in enumerate(dict.fromkeys(keys))}
+    days = stocks
+    if len(places) > stocks.count:
+        days = Days.of([stocks.dates[stocks.rows(stock)] for stock, _ in places])
     values = np.full((len(days), len(universe.cds_tenors)), np.nan)
-    for issuer in np.unique(universe.issuers[universe.bonds_with_cds]):
-        rows, ticker = days.rows(issuer), universe.tickers[issuer]
+    for key in {keys[n] for n in universe.bonds_with_cds}:
+        rows, ticker = days.rows(places[key]), key[1]
         curve = cds_curves(universe.credit[ticker], [ticker], days.dates[rows])
         new = np.where(is_new(curve.age, days.dates[rows]), curve.values, np.nan)
         values[rows, np.searchsorted(universe.cds_tenors, curve.tenors)] = new[:, 0]
-    return values
+    return Field(values, event=True, shared=Shared(days, np.array([places[key] for key in keys])))

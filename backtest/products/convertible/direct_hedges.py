@@ -14,7 +14,7 @@ from backtest.engine.book import Field
 from backtest.engine.instrument import Instrument, Shared
 from backtest.instruments import kinds
 from backtest.instruments.hedges import Hedges
-from backtest.models.convertible import Valuation, ascot_batch, value_batch
+from backtest.models.convertible import Convertible, Valuation, ascot_batch, value_batch
 from backtest.products.convertible.pricer import Pricer
 from backtest.products.convertible.settlement import Settlement
 from backtest.products.convertible.spreads import Spreads
@@ -29,12 +29,20 @@ def direct_hedges(
     """Those of `straight` and `ascot` that are needed, on the `kept` bond-days."""
     pricer, spreads, universe = valued.pricer, valued.spreads, valued.pricer.universe
     spreads = dataclasses.replace(spreads, bp=np.where(universe.straight, np.nan, spreads.bp))
-    outside = ~universe.straight & spreads.came_from("cds", "analyst", "merton")
-    reason = "It needs a convertible with a spread from CDS, an analyst or Merton's model."
+    outside = ~universe.straight & spreads.came_from("cds", "analyst", "rating", "merton")
+    reason = (
+        "It needs a convertible with a spread from CDS, an analyst, a rating or Merton's model."
+    )
     lacking = np.flatnonzero(~universe.days.any(outside & settled.priced & settled.live))
     hedges = Hedges()
     for name in ("straight", "ascot"):
         hedges.lacks[name] = {universe.names[n]: reason for n in lacking}
+        tradable = outside
+        if name == "ascot":
+            mandatory = universe.of_contract(lambda contract: contract.kind == "mandatory")
+            tradable, why = outside & ~mandatory, "A mandatory has no bond to swap."
+            listed = np.flatnonzero(universe.days.any(mandatory))
+            hedges.lacks[name] |= {universe.names[n]: why for n in listed}
         if name not in needs:
             continue
         if name == "straight":
@@ -42,12 +50,15 @@ def direct_hedges(
             income = settled.coupons + at_end
         else:
             value, at_end, risks = _ascot(pricer, spreads, settled, valued.risks["model_price"])
-            income = at_end - settled.coupons
+            income = at_end - settled.coupons - settled.passed_on
+            if pricer.knows_clauses:
+                plain = dataclasses.replace(pricer, plain=True)
+                hedges.notes.extend(plain.notes(settled.live & tradable, "The ASCOT"))
         hedges.fields.update({risk: Field(values[kept]) for risk, values in risks.items()})
         hedges.instruments[name] = Instrument(
             dataclasses.replace(kinds.BOND, name=name, part="cds", columns=(f"{name}_face",)),
             value=np.where(settled.over, np.nan, value),
-            tradable=outside,
+            tradable=tradable,
             income=income,
             split=np.where(settled.ends, 0.0, 1.0),
             cost_per_bp=settled.mark / 1e4,
@@ -63,10 +74,13 @@ def straight_value(
 ) -> Valuation:
     """100 of a bond with the convertible's coupons and maturity, and none of its options."""
     universe = pricer.universe
-    contracts = [dataclasses.replace(own.contract, calls=(), puts=()) for own in universe.terms]
-    plain = {"contracts": contracts, "which": universe.bond[rows], "spot": 0.0}
-    arguments = pricer.arguments(rows, hazard_power=0.0, **plain, **changes)
-    return value_batch(**arguments, hazard=pricer.hazard(spread_bp, rows), risks=risks)
+    contracts = [
+        Convertible(own.years, coupons=own.coupons, redemption=own.redemption)
+        for own in (terms.contract for terms in universe.terms)
+    ]
+    inputs = pricer.inputs(rows, which=universe.bond[rows], spot=0.0, **changes)
+    inputs |= {"elapsed": universe.elapsed[rows], "model": pricer.model}
+    return value_batch(contracts, **inputs, hazard=pricer.hazard(spread_bp, rows), risks=risks)
 
 
 def _straight(
@@ -92,6 +106,8 @@ def _ascot(
     The call is marked at its intrinsic value on the bond's own mark, plus the model's time value.
     """
     universe, stated = pricer.universe, pricer.universe.product.recall_spread_bp
+    further = pricer.contracts.general[pricer.contracts.which]
+    pricer = dataclasses.replace(pricer, plain=True)
     recall = universe.days.carry(spreads.bp, universe.days.first_time(settled.live))
     if stated is not None:
         recall = np.full(len(recall), stated)
@@ -103,6 +119,14 @@ def _ascot(
 
     days = settled.live & ~np.isnan(spreads.bp)
     found = pricer.each("Pricing ASCOTs", days, ("price", "strike", "delta"), solve)
+    # The time value is over the bond as the option sees it, which is without the further clauses.
+    plain = pricer.each(
+        "Pricing ASCOTs",
+        days & further,
+        ("price",),
+        lambda rows: pricer.value(rows, spreads.bp[rows]),
+    )
+    model_price = np.where(further, plain["price"], model_price)
     risks = {
         "ascot_delta": found["delta"],
         "ascot_model_price": found["price"],

@@ -38,8 +38,11 @@ class Dividends:
     part_year: Flags
 
 
-def from_data(universe: Universe) -> Dividends:
-    """The data's yield, else a year's cash dividends over the close. Never both."""
+def from_data(universe: Universe, steadied: bool = True) -> Dividends:
+    """The data's yield, else a year's cash dividends over the close. Never both.
+
+    If `steadied`, it changes only when the bond's mark can bear that.
+    """
     stocks, days = universe.stocks, universe.days
     paid, yearly, payments = (
         universe.of_stock(values.astype(float)) for values in stocks.yearly_dividends()
@@ -47,15 +50,15 @@ def from_data(universe: Universe) -> Dividends:
     history = universe.of_stock(stocks.history_days.astype(float))
     in_cash = universe.of_stock(stocks.knows_dividends.astype(float)) == 1
     # A yield that followed every close would move a model's mark a second time.
-    worth = universe.stock * universe.split_factor
+    worth = universe.stock / universe.fx * universe.split_factor
     changed = yearly != days.previous(yearly)
-    worth = np.where(universe.model_marked, days.carry(worth, changed), worth)
+    worth = np.where(universe.model_marked & steadied, days.carry(worth, changed), worth)
     low, estimate = (
-        universe.held_between_quotes(
-            np.divide(cash, worth, out=np.zeros(len(days)), where=worth > 0).clip(max=_MAX_YIELD)
-        )
+        np.divide(cash, worth, out=np.zeros(len(days)), where=worth > 0).clip(max=_MAX_YIELD)
         for cash in (paid, yearly)
     )
+    if steadied:
+        low, estimate = map(universe.held_between_quotes, (low, estimate))
     part_year = in_cash & (history < YEAR_DAYS)
     low = np.where(part_year & (payments == 1), low, estimate)
     unknown = ~in_cash | ((payments == 0) & (history < _WAIT_DAYS))
@@ -73,6 +76,8 @@ def implied(pricer: Pricer, data: Dividends, days: Flags) -> tuple[Floats, Flags
     universe, product = pricer.universe, pricer.universe.product
     open_to_doubt = universe.held_between_quotes(data.low < data.high)
     days = days & product.imply_dividends & ~universe.model_marked & open_to_doubt
+    # A protected bond's price says little of dividends.
+    days = days & universe.of_contract(lambda contract: contract.dividend_protection is None)
     quoted = days & universe.quoted & universe.stock_trades
 
     def solve(rows: Ints) -> dict[str, Floats]:

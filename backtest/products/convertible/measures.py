@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.arrays import Dates, Flags, Floats, Ints
+from backtest.arrays import NO_DATE, Dates, Flags, Floats, Ints
 from backtest.engine.book import Field
 from backtest.models.jit import kernel
 from backtest.products.convertible.settlement import Settlement, call_payment
@@ -33,7 +33,7 @@ def measures(
     found: dict[str, Any] = {
         "premium": premium,
         "yield_to_maturity": np.where(universe.called, to_call, to_maturity),
-        "yield_to_put": _yields(universe, price, events.put, _put_payment(universe)),
+        "yield_to_put": _yield_to_put(universe, price),
         "spread_is_implied": spreads.came_from("implied"),
         "accrued": universe.accrued,
         "called": universe.called,
@@ -45,14 +45,17 @@ def measures(
     return {name: Field(values) for name, values in found.items()}
 
 
-def _put_payment(universe: Universe) -> Floats:
-    """For each bond, its put price with the interest that is due then. NaN without a put."""
-    payment = np.full(len(universe.names), np.nan)
-    for n in np.flatnonzero(universe.events.put < universe.events.maturity):
-        schedule, date = universe.terms[n].schedule, universe.events.put[n : n + 1]
-        due = schedule.amounts[schedule.ends == date].sum()
-        payment[n] = universe.bonds["put_price"].iloc[n] + schedule.accrued(date)[0] + due
-    return payment
+def _yield_to_put(universe: Universe, price: Floats) -> Floats:
+    """To each bond's next put date, at the put price with the interest that is due then."""
+    found, count = np.full(len(price), np.nan), len(universe.names)
+    for k in range(max(len(terms.contract.puts) for terms in universe.terms)):
+        end, payment = np.full(count, NO_DATE), np.full(count, np.nan)
+        for n, terms in enumerate(universe.terms):
+            if k < len(terms.contract.puts):
+                end[n] = terms.put_dates[k]
+                payment[n] = terms.contract.puts[k].price + terms.interest(end[n : n + 1])[0]
+        found = np.where(np.isnan(found), _yields(universe, price, end, payment), found)
+    return found
 
 
 def _yields(universe: Universe, price: Floats, end: Dates, payment: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Opening:
 def opening_of(universe: Universe) -> Opening:
     days, events, product = universe.days, universe.events, universe.product
     outstanding = (universe.elapsed >= 0) & (universe.years_left > 0)
-    solvent = outstanding & ~universe.reached(events.default)
+    solvent = outstanding & ~universe.reached(np.fmin(events.default, events.share_default))
     listed = solvent & ~universe.reached(events.delisting)
     has_price = np.where(universe.model_marked, universe.markable, universe.quoted)
     has_spread = _has_spread(universe) | (universe.straight & ~universe.model_marked)
@@ -51,7 +51,7 @@ def opening_of(universe: Universe) -> Opening:
     no_spread = f"It has no data for spread_source={source}. Add it, or choose another source."
     if source == "auto":
         no_spread = (
-            "It has no prices, and no CDS or analyst's spread to mark it by. Add one of them, or "
+            "It has no prices, and no CDS, analyst's spread or rating to mark it by. Add one, or "
             "set spread_source to merton or flat."
         )
     no_price = "It has no quote while it is outstanding in the window."
@@ -80,8 +80,10 @@ def _has_spread(universe: Universe) -> Flags:
     """Whether the chosen source of spreads has given a value yet."""
     source = universe.product.spread_source
     if source == "merton":
-        return ~np.isnan(universe.of_issuer("shares_outstanding") + universe.of_issuer("debt"))
+        firm = universe.of_issuer("shares_outstanding") + universe.of_issuer("debt")
+        return ~np.isnan(firm) & ~universe.credit_apart[universe.bond]
     cds, analyst = ~np.isnan(universe.cds_spread[0]), ~np.isnan(universe.of_bond("spread_bp"))
-    quoted = ~universe.model_marked
-    known = {"auto": cds | analyst | quoted, "cds": cds, "analyst": analyst, "implied": quoted}
+    quoted, rated = ~universe.model_marked, ~np.isnan(universe.rating_spread)
+    known = {"cds": cds, "analyst": analyst, "rating": rated, "implied": quoted}
+    known["auto"] = cds | analyst | rated | quoted
     return known.get(source, np.ones(len(cds), bool))

@@ -68,7 +68,7 @@ class OwnPricer(Pricer):
         return (low + high) / 2, status
 
     def _inputs(self, rows: Ints, spread_bp: Any, changes: Mapping[str, Any]) -> pd.DataFrame:
-        universe, given = self.universe, self.arguments(rows, **changes)
+        universe, given = self.universe, self.inputs(rows, **changes)
         terms = universe.bonds.iloc[universe.bond[rows]].reset_index(drop=True)
         return terms.assign(
             date=universe.dates[rows],

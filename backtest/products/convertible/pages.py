@@ -25,6 +25,8 @@ _SPREAD_SOURCES = {
     "merton": "Merton's model",
     "implied": "the bond's price",
     "flat": "the flat setting",
+    "rating": "the bond's rating",
+    "peers": "its peers' quotes",
 }
 _FEWEST_POINTS = 10
 
@@ -46,7 +48,9 @@ class ConvertiblePages(Pages):
     def book(self, found: Findings) -> list[Block]:
         if is_straight(found.result.positions).all():
             return []
-        return [hedge_ratio(found)] if len(set(found.timeline.dates)) >= FEWEST_DAYS else []
+        if len(set(found.timeline.dates)) < FEWEST_DAYS:
+            return []
+        return [hedge_ratio(found), *_volatility(found)]
 
 
 def _instruments(result: Result) -> list[Block]:
@@ -65,6 +69,7 @@ def _one_bond(found: Findings) -> list[Section]:
         return [Section("The bond", bond), Section("Stress", stress(found.result))]
     if len(found.timeline.dates) >= FEWEST_DAYS:
         bond += [_price(found), hedge_ratio(found), _spread(found.result)]
+        bond += _volatility(found)
         bond += _spread_against_stock(found)
         bond += _explained(found)
     return [Section("The bond and its hedge", bond), Section("Stress", _stress(found.result))]
@@ -114,6 +119,32 @@ def _price(found: Findings) -> Chart:
         style.legend(figure)
 
     return Chart("price", "Price against parity and floor", draw, wide=False)
+
+
+def _volatility(found: Findings) -> list[Chart]:
+    """Implied beside realised volatility; with many bonds, the medians."""
+    risks = found.result.risks
+    if "implied_volatility" not in risks or risks["implied_volatility"].count() < 2:
+        return []
+    names = {"implied_volatility": "implied", "realised_volatility": "realised"}
+    lines = 100 * risks[list(names)].groupby(found.timeline.dates).median()
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        for column, label in names.items():
+            known = lines[column].dropna()
+            axes.plot(known.index.to_numpy(), known.to_numpy(), lw=0.9, label=label)
+        axes.set_ylabel("volatility, % a year")
+        style.legend(figure)
+
+    title = "Implied and realised volatility" + ("" if found.size == 1 else ", median bond")
+    caption = (
+        "Implied gives each quote at that day's spread, and skips those that none gives. Realised "
+        "is the stock's trailing volatility."
+    )
+    if (risks["spread_source"] == "implied").any():
+        caption += " A spread implied from the same quotes draws it towards the one assumed."
+    return [Chart("volatility", title, draw, caption, wide=False)]
 
 
 def _spread(result: Result) -> Block:

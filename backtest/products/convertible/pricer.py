@@ -8,13 +8,52 @@ from typing import Any
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
-from backtest.models.convertible import MODELS, Convertible, implied_spread_batch, value_batch
+from backtest.models.convertible import (
+    MODELS,
+    BondState,
+    Convertible,
+    ExchangeRate,
+    Issuer,
+    implied_spread_batch,
+    value_batch,
+)
+from backtest.notes import Note
+from backtest.products.convertible import triggers
 from backtest.products.convertible.settlement import call_payment
+from backtest.products.convertible.terms import (
+    LIMITED_MODELS,
+    further_clauses,
+    left_unpriced,
+    without_further_clauses,
+)
 from backtest.products.convertible.universe import Universe
 from backtest.progress import progress_bar
 
 RISKS = ("floor", "delta", "gamma", "theta", "vega", "cr01", "rho")
-_CHUNK = 40_000
+BUMPED = ("vega", "cr01", "rho")
+"""Each costs another solve."""
+COUNTED_CALL_INTENSITY = 2.0
+"""The default for a quoted bond whose soft call counts closes."""
+_CHUNK = 32_768
+_QUOTED, _MODEL_MARKED, _CALLED = range(3)
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """What the bonds are priced as. Arrays have an entry for each contract, except `which`."""
+
+    each: list[Convertible]
+    which: Ints
+    """The contract that holds on each bond-day."""
+    call_intensity: Floats
+    reset_intensity: Floats
+    general: Flags
+    """It may need the general solver, which is three times as slow."""
+    by_ratio: Flags
+    """Its value depends on today's conversion ratio, and not on parity alone."""
+    cushioned: Flags
+    unreset: Flags
+    """Its issuer's resets cannot be priced beside its other terms."""
 
 
 @dataclass(frozen=True)
@@ -26,47 +65,135 @@ class Pricer:
     rate: Floats
     recovery: Floats
     dividend_yield: Floats
+    fx: tuple[Floats, Floats] | None
+    """The exchange rate's volatility, and its correlation with the stock."""
     progress: bool
+    plain: bool = False
+    """Leave out the further clauses, as an ASCOT needs."""
+    all_quoted: bool = False
+    """Give model-marked bonds the issuer of a quoted one."""
+
+    @property
+    def model(self) -> str:
+        """The built-in model, which also serves where a user's own cannot."""
+        chosen = self.universe.product.model
+        return str(chosen) if chosen in tuple(MODELS) else "afv"
+
+    @property
+    def knows_clauses(self) -> bool:
+        model = self.universe.product.model
+        return isinstance(model, str) and model not in LIMITED_MODELS and not self.plain
 
     @cached_property
-    def contracts(self) -> tuple[list[Convertible], Ints]:
-        """The contracts that the bonds are priced as, and which of them holds on each bond-day.
-
-        A quoted bond has a cushion on its soft call, and a called one matures on the call's date.
-        """
-        universe, cushion = self.universe, 1 + self.universe.product.call_cushion
+    def contracts(self) -> Contracts:
+        """A quoted bond's issuer is slow to act, and a called bond matures on the call's date."""
+        universe, product = self.universe, self.universe.product
         payment = call_payment(universe)
-        state = np.where(universe.called, 2, universe.model_marked)
+        state = np.where(universe.called, _CALLED, universe.model_marked & (not self.all_quoted))
         kinds, which = np.unique(3 * universe.bond + state, return_inverse=True)
-        contracts = []
+        each, lines = [], []
         for n, kind in zip(*np.divmod(kinds, 3), strict=True):
             terms = universe.terms[n]
-            contract = terms.contract
-            if kind == 0:
-                calls = tuple(replace(c, trigger=c.trigger * cushion) for c in contract.calls)
-                contract = replace(contract, calls=calls)
-            elif kind == 2:
-                contract = terms.as_called(universe.events.call[n], payment[n])
-            contracts.append(contract)
-        return contracts, which
+            own = terms.contract
+            if kind == _QUOTED:
+                cushion = 1 + product.call_cushion
+                calls = tuple(replace(call, trigger=call.trigger * cushion) for call in own.calls)
+                own = replace(own, calls=calls)
+            elif kind == _CALLED:
+                own = terms.as_called(universe.events.call[n], payment[n])
+            own = own if self.knows_clauses else without_further_clauses(own)
+            calling, resetting = np.inf, 0.0
+            if kind == _QUOTED and self.knows_clauses:
+                calling = COUNTED_CALL_INTENSITY if own.call_days else np.inf
+                if own.calls and product.call_intensity is not None:
+                    calling = product.call_intensity
+                resetting = product.reset_intensity if own.issuer_reset else 0.0
+            cover = own.dividend_protection
+            by_ratio = any(reset.floor for reset in own.resets) or bool(cover and cover.threshold)
+            unreset = resetting > 0 and (by_ratio or product.hazard_power > 0)
+            general = bool(further_clauses(own)) or calling < np.inf
+            each.append(own)
+            resetting = 0.0 if unreset else resetting
+            lines.append((calling, resetting, general, by_ratio, kind == _QUOTED, unreset))
+        return Contracts(each, which, *map(np.array, zip(*lines, strict=True)))
 
-    def arguments(self, rows: Ints, **changes: Any) -> dict[str, Any]:
-        """The keywords of the batch pricers for some bond-days, with any `changes`."""
-        universe, product = self.universe, self.universe.product
-        contracts, which = self.contracts
+    def with_inputs(self, **arrays: Any) -> "Pricer":
+        """The same with other volatilities or yields. What was made from the terms is kept."""
+        other = replace(self, **arrays)
+        made = ("contracts", "_counts")
+        vars(other).update({name: own for name, own in vars(self).items() if name in made})
+        return other
+
+    @cached_property
+    def _counts(self) -> dict[str, np.ndarray]:
+        """The fields of `BondState`. A cushioned trigger has a count of its own."""
+        universe, contracts = self.universe, self.contracts
+        call, put, reset = (triggers.count(universe, name) for name in ("call", "put", "reset"))
+        beyond = triggers.count(universe, "call", universe.product.call_cushion)
+        cushioned = contracts.cushioned[contracts.which]
+        # Each new count and age costs the solver a fit, and a slow issuer hardly tells ages apart.
+        rough = np.isfinite(contracts.call_intensity)[contracts.which]
+        age = np.where(cushioned, beyond.age, call.age)
+        found = {
+            "call_count": np.where(cushioned, beyond.closes, call.closes),
+            "call_age": np.where(rough, (age + 4) // 8 * 8, age),
+            "put_count": put.closes,
+            "put_age": put.age,
+            "reset_count": reset.closes,
+        }
+        return {name: np.maximum(values, 0) for name, values in found.items()}
+
+    def inputs(self, rows: Ints, **changes: Any) -> dict[str, Any]:
+        """The market's inputs on some bond-days, with any `changes`. The spot is parity."""
         return {
-            "contracts": contracts,
-            "which": which[rows],
-            "elapsed": universe.elapsed[rows],
-            "spot": universe.parity[rows],
+            "which": self.contracts.which[rows],
+            "spot": self.universe.parity[rows],
             "volatility": self.volatility[rows],
             "rate": self.rate[rows],
             "recovery": self.recovery[rows],
             "dividend_yield": self.dividend_yield[rows],
+        } | changes
+
+    def arguments(
+        self, rows: Ints, called: Mapping[str, Floats] | None = None, **changes: Any
+    ) -> dict[str, Any]:
+        """The keywords of the batch pricers. `called` has the `BondState` of a call announced."""
+        universe, product, contracts = self.universe, self.universe.product, self.contracts
+        found: dict[str, Any] = {
+            "contracts": contracts.each,
+            "elapsed": universe.elapsed[rows],
             "stock_drop": product.stock_drop,
             "hazard_power": product.hazard_power,
-            "model": product.model if product.model in tuple(MODELS) else "afv",
-        } | changes
+            "model": self.model,
+        } | self.inputs(rows, **changes)
+        which, bond = found["which"], universe.bond[rows]
+        if self.fx is not None:
+            found["fx"] = ExchangeRate(universe.fx[rows], *(own[rows] for own in self.fx))
+            found["spot"] = found["spot"] / universe.fx[rows]
+        if (apart := universe.credit_apart[bond]).any():
+            # The issuer's default leaves these shares as they are, and their own does not.
+            kinds = np.array([own.kind == "exchangeable" for own in contracts.each])[which]
+            secured = np.array([own.secured for own in contracts.each])[which]
+            found["stock_drop"] = np.where(apart & (secured | ~kinds), 0.0, product.stock_drop)
+            found["hazard_power"] = np.where(apart, 0.0, product.hazard_power)
+            if kinds.any():
+                spread = np.where(kinds, universe.share_spread[rows], 0.0)
+                found["share_hazard"] = self.hazard(spread, rows)
+        if contracts.general[which].any():
+            ratio = np.ones(len(rows))
+            if (moves := contracts.by_ratio[which]).any():
+                first = universe.conversion.at_issue(bond, universe.dates[rows])
+                ratio[moves] = (universe.shares_per_100[rows] / first)[moves]
+            state = {name: own[rows] for name, own in self._counts.items()} | dict(called or {})
+            if called:
+                state["extra_shares"] = called["extra_shares"] * ratio
+            found["spot"] = found["spot"] / ratio
+            found["state"] = BondState(conversion_ratio=ratio, **state)
+            found["issuer"] = Issuer(
+                call_intensity=contracts.call_intensity[which],
+                reset_intensity=contracts.reset_intensity[which],
+            )
+        return found
 
     def hazard(self, spread_bp: Floats | float, rows: Ints) -> Floats:
         """The hazard rate that gives each bond-day's spread."""
@@ -76,7 +203,7 @@ class Pricer:
         self, rows: Ints, spread_bp: Floats | float, risks: Sequence[str] = (), **changes: Any
     ) -> dict[str, Floats]:
         """The `price` of some bond-days at a spread, with at least those of `RISKS` asked for."""
-        bumped = [risk for risk in risks if risk in ("vega", "cr01", "rho")]
+        bumped = [risk for risk in risks if risk in BUMPED]
         hazard = self.hazard(spread_bp, rows)
         return vars(value_batch(**self.arguments(rows, **changes), hazard=hazard, risks=bumped))
 
@@ -84,6 +211,25 @@ class Pricer:
         """The spread in bp that gives each quote, and the `Fit` of each."""
         fit = implied_spread_batch(price=self.universe.stated_price[rows], **self.arguments(rows))
         return fit.value, fit.status
+
+    def notes(self, held: Flags, subject: str = "") -> list[Note]:
+        """Warnings that name the clauses which this pricer leaves out on the `held` bond-days."""
+        universe, model = self.universe, self.universe.product.model
+        if not isinstance(model, str):
+            return []
+        if not self.knows_clauses:
+            holds = universe.days.any(held)
+            left = [further_clauses(own.contract) for own in universe.terms]
+            left = [own if holds[n] else [] for n, own in enumerate(left)]
+            opening = f"{subject or f'The {model} model'} is priced without these terms"
+            return left_unpriced("clauses_not_priced", opening, universe.names, left)
+        return universe.count(
+            "warning",
+            "issuer_reset_not_priced",
+            "The issuer's resets (reset_trigger) are not priced beside hazard_power, a floor on "
+            "automatic resets or a dividend_threshold.",
+            held & self.contracts.unreset[self.contracts.which],
+        )
 
     def each(
         self,

@@ -24,6 +24,7 @@ from backtest.products.convertible.strategies.credit_delta import (
 )
 from backtest.products.convertible.strategies.delta_bond import DeltaBond
 from backtest.products.convertible.strategies.delta_cds import DeltaCds
+from backtest.products.convertible.strategies.fx_hedge import FxHedge
 from backtest.products.convertible.strategies.index_hedge import IndexHedge
 from backtest.products.convertible.strategies.merton_delta import MertonDelta
 from backtest.products.convertible.strategies.min_variance import MinVariance
@@ -59,6 +60,7 @@ class Convertibles(Settings, Product):
     on_request: ClassVar[Mapping[type[Strategy], str]] = {
         DeltaBond: "Runs only when named: the straight bond that it sells has no quotes.",
         Ascot: "Runs only when named: the data has no quotes of the option that it holds.",
+        FxHedge: "Runs only when named: it is for cross-currency bonds, and sells no shares.",
         RateHedge: "Runs on convertibles only when named: its government bonds have no quotes.",
         MertonDelta: "Runs on convertibles only when named.",
     }
@@ -99,5 +101,7 @@ class MixedBonds(Convertibles):
 
     strategies = tuple(dict.fromkeys([*Convertibles.strategies, *StraightBonds.strategies]))
     on_request: ClassVar[Mapping[type[Strategy], str]] = {
-        kind: why for kind, why in Convertibles.on_request.items() if kind in (DeltaBond, Ascot)
+        kind: why
+        for kind, why in Convertibles.on_request.items()
+        if kind in (DeltaBond, Ascot, FxHedge)
     }

@@ -1,6 +1,7 @@
 """The settings of a convertible backtest."""
 
 import datetime
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, runtime_checkable
@@ -9,6 +10,7 @@ import pandas as pd
 
 from backtest import settings
 from backtest.errors import InputError, unknown_name
+from backtest.market.ratings import notch
 from backtest.models.convertible import MODELS
 
 
@@ -55,9 +57,14 @@ class Settings:
     hazard_power: float = 0.0
     """p in the model's hazard h0 * (S / S0)**-p. Delta then includes the change in credit, so do
     not add `credit-delta-*` to it."""
-    spread_source: Literal["auto", "cds", "analyst", "implied", "merton", "flat"] = "auto"
-    """Where spreads come from: `cds`, `analyst`, `implied` (from the bond's price), `merton` or
-    `flat`. `auto` takes the first three in that order, day by day."""
+    spread_source: Literal[
+        "auto", "cds", "analyst", "rating", "peers", "implied", "merton", "flat"
+    ] = "auto"
+    """Where spreads come from: `cds`, `analyst`, `rating`, `peers` (the other bonds' earlier
+    quotes), `implied` (the bond's own price), `merton` or `flat`. `auto` takes CDS, the analyst,
+    the rating (unless the bond is quoted and has a stated volatility) and the price, day by day."""
+    rating_spreads_bp: Mapping[str, float] | None = None
+    """The spread of some ratings, such as {"A": 90, "BB": 280}. None takes built-in tables."""
     flat_spread_bp: float = 150.0
     """The spread of source `flat`, and the fallback of the others."""
     spread_half_life: float = 20.0
@@ -67,11 +74,27 @@ class Settings:
     cannot tell it."""
     call_cushion: float = 0.1
     """Issuers of quoted bonds are taken to call once the stock is this far past a soft trigger."""
-    volatility_source: Literal["auto", "data", "history"] = "auto"
-    """`data` (the column of `bond_prices`, else of `stocks`) or `history`. `auto` takes them in
-    that order."""
+    call_intensity: float | None = None
+    """How often a year the issuer of a quoted bond calls, while it may and that pays. None takes 2
+    where the soft call has `call_days`, and elsewhere has the issuer call at once."""
+    reset_intensity: float = 0.1
+    """How often a year the issuer of a quoted bond resets, while `reset_trigger` allows it."""
+    volatility_source: Literal["auto", "data", "history", "implied"] = "auto"
+    """`data` (the column of `bond_prices`, else of `stocks`), `history`, or `implied` from the
+    bond's price. `auto` takes the first two in that order."""
+    imply_every_days: int = 14
+    """With `volatility_source=implied`, one quote in this many days sets the volatility."""
+    implied_half_life_days: float = 20.0
+    """Those volatilities are averaged with this half-life. 0 takes the last."""
     volatility_half_life: float = 125.0
     """Of trailing volatility, in closes. It starts from 35%, weighted as ten closes."""
+    fx_volatility: float | None = None
+    """Of a cross-currency bond's exchange rate. None takes its trailing history."""
+    fx_correlation: float | None = None
+    """Between that rate and the stock in its own currency. None takes their trailing history."""
+    refresh_move: float = 0.08
+    """`fair_price`, and the vega, CR01 and rho of quoted bonds with further clauses, are solved
+    afresh once parity has moved by this fraction, or another input has. 0 solves them each day."""
     recall_spread_bp: float | None = None
     """Of the asset swap under an ASCOT. None takes the bond's spread on its first day."""
     par_yields: bool = False
@@ -98,4 +121,22 @@ class Settings:
         settings.require(self, "recall_spread_bp", 0, 20_000)
         settings.require(self, "spread_half_life", 0, 1e6)
         settings.require(self, "call_cushion", 0, 1)
+        settings.require(self, "call_intensity", 0, 1000)
+        settings.require(self, "reset_intensity", 0, 1000)
         settings.require(self, "volatility_half_life", 1, 1e6)
+        settings.require(self, "imply_every_days", 1, 36_500)
+        settings.require(self, "implied_half_life_days", 0, 1e6)
+        settings.require(self, "fx_volatility", 0, 3)
+        settings.require(self, "fx_correlation", -1, 1)
+        settings.require(self, "refresh_move", 0, 0.2)
+        if self.spread_source == self.volatility_source == "implied":
+            raise InputError(
+                "spread_source and volatility_source are both implied, and one price cannot give "
+                "both. Choose another source for one of them."
+            )
+        for rating, spread in (self.rating_spreads_bp or {}).items():
+            if math.isnan(notch(rating)) or not 0 < spread <= 20_000:
+                raise InputError(
+                    f"rating_spreads_bp has {rating!r}: {spread:g}. Give ratings such as BBB- or "
+                    "Baa3, each with a spread above 0 and up to 20,000 bp."
+                )

@@ -17,9 +17,11 @@ from backtest.models.cds.pricing import CdsValue
 from backtest.models.convertible import ascot_batch
 from backtest.products.convertible.calendar import market_dates
 from backtest.products.convertible.direct_hedges import straight_value
+from backtest.products.convertible.issuer import booked_notices, with_notices
 from backtest.products.convertible.own_model import OwnPricer
 from backtest.products.convertible.pricer import Pricer
 from backtest.products.convertible.settings import Settings
+from backtest.products.convertible.settlement import recovered
 from backtest.products.convertible.straight import price_at
 from backtest.products.convertible.universe import Universe
 
@@ -52,14 +54,20 @@ class Revaluer:
     def of(cls, market: Market, product: Settings, book: Book, positions: Ints) -> Self:
         """For some `positions` of a finished book, from the model's inputs that it kept."""
         bonds = market["bonds"].set_index("bond").loc[[book.names[n] for n in positions]]
+        market = with_notices(market, booked_notices(book))
         universe = Universe(market, bonds.reset_index(), product, market_dates(market, product)[-1])
         series = np.full(len(book.names), -1)
         series[positions] = np.arange(len(positions))
         rows = book.days.find(positions[universe.bond], universe.dates)
-        inputs = {n: take(book.field(n), rows) for n in ("volatility", "rate", "dividend_yield")}
+        inputs: dict[str, Any] = {
+            n: take(book.field(n), rows) for n in ("volatility", "rate", "dividend_yield")
+        }
         recovery = np.nan_to_num(universe.cds_recovery, nan=product.recovery)
         kind = Pricer if isinstance(product.model, str) else OwnPricer
-        pricer = kind(universe, recovery=recovery, progress=False, **inputs)
+        fx = None
+        if "fx_volatility" in book.fields:
+            fx = take(book.field("fx_volatility"), rows), take(book.field("fx_correlation"), rows)
+        pricer = kind(universe, recovery=recovery, fx=fx, progress=False, **inputs)
         return cls(pricer, book, universe.days.find(series[book.days.series], book.days.dates))
 
     def gains(self, name: str, rows: Ints, shock: Shock, labels: Ints | None = None) -> Floats:
@@ -80,13 +88,18 @@ class Revaluer:
         """From the mark, if the issuer defaults and its stock loses `drop`. Nothing else moves."""
         own, days = self.book.instrument(name), self.bond_days[rows]
         recovery, mark = self.pricer.recovery[days], own.value[rows]
+        universe = self.pricer.universe
+        lost = np.where(universe.credit_apart[universe.bond[days]], 0.0, drop)
         if own.kind.name == "stock":
-            return -drop * mark
+            return -lost * mark
         if name == "cds":
             return 1 - recovery - mark
         if name == "straight":
             return 100 * recovery - mark
-        paid = np.maximum(100 * recovery, self.pricer.universe.parity[days] * (1 - drop))
+        parity = universe.parity[days] * (1 - lost)
+        paid = recovered(universe, days, recovery, parity)
+        exchangeable = universe.of_contract(lambda contract: contract.kind == "exchangeable")[days]
+        paid = np.where(exchangeable, paid, np.maximum(paid, parity))
         if name == "ascot":
             return -np.minimum(paid, self.book.field("recall_value", rows)) - mark
         return paid - mark if name == POSITION else np.zeros(len(rows))
@@ -153,7 +166,7 @@ class Revaluer:
         now, volatility = self.book.field("spread_bp", rows), pricer.volatility[days]
         spread = np.maximum(now + shock.spread_bp, np.minimum(now, 0.0))
         lowest = np.minimum(volatility, _LEAST_VOLATILITY)
-        moved = {
+        moved: dict[str, Any] = {
             "spot": pricer.universe.parity[days] * (1 + shock.stock),
             "volatility": np.maximum(volatility + shock.volatility, lowest),
             "rate": pricer.rate[days] + shock.rate_bp / 1e4,
@@ -171,5 +184,8 @@ class Revaluer:
         if name == POSITION:
             return price
         recall, hazard = self.book.field("recall_spread_bp", rows), pricer.hazard(spread, days)
+        if pricer.contracts.general.any():
+            pricer = replace(pricer, plain=True)
+            price = pricer.value(days, spread, **moved)["price"]
         arguments = pricer.arguments(days, hazard=hazard, **moved)
         return ascot_batch(**arguments, recall_spread_bp=recall, risks=()).price - price

@@ -11,6 +11,7 @@ from backtest.models import merton
 from backtest.models.convertible import Fit
 from backtest.models.running import trailing_mean
 from backtest.notes import Note
+from backtest.products.convertible.peers import from_peers
 from backtest.products.convertible.pricer import Pricer
 from backtest.products.convertible.universe import Universe
 
@@ -20,6 +21,8 @@ SOURCES = {
     "merton": "Merton's model",
     "implied": "the bond's own price",
     "flat": "flat_spread_bp",
+    "rating": "the bond's rating, by a table of assumed spreads (rating_spreads_bp)",
+    "peers": "the earlier quotes of the run's other bonds, so the bond's risks depend on them",
 }
 MAX_SPREAD_BP = 20_000.0
 
@@ -56,9 +59,45 @@ def outside_spreads(pricer: Pricer, priced: Flags) -> Spreads:
     if wanted in ("auto", "analyst"):
         found = universe.of_bond("spread_bp")
         spreads = spreads.filled("analyst", found, priced & steadied(~np.isnan(found)))
+    if wanted in ("auto", "rating"):
+        # Beside a stated volatility, the bond's own price tells its spread better than a rating.
+        usable = np.isnan(universe.given_volatility) & pricer.knows_clauses
+        usable |= universe.model_marked | (wanted == "rating")
+        usable |= product.volatility_source == "implied"
+        found = steadied(np.where(usable, universe.rating_spread, np.nan))
+        spreads = spreads.filled("rating", found, priced)
     if wanted == "merton":
         spreads = spreads.filled("merton", _merton(pricer, priced), priced)
+    if wanted == "peers":
+        spreads = spreads.filled("peers", steadied(_peers(pricer, priced)), priced)
     return spreads
+
+
+def unquoted_spreads(pricer: Pricer, days: Flags) -> Floats:
+    """Spreads that owe nothing to the bond's quotes, not even their dates."""
+    universe, product = pricer.universe, pricer.universe.product
+    cds, age = universe.cds_spread
+    sources = {
+        "cds": np.where(age <= product.stale_days, cds, np.nan),
+        "analyst": universe.of_bond("spread_bp"),
+        "rating": universe.rating_spread,
+        "flat": np.full(len(days), product.flat_spread_bp),
+    }
+    if product.spread_source == "merton":
+        sources["merton"] = _merton(pricer, days)
+    found = sources.get(product.spread_source, sources["cds"])
+    for other in sources.values():
+        found = np.where(np.isnan(found), other, found)
+    return np.minimum(found, MAX_SPREAD_BP)
+
+
+def _peers(pricer: Pricer, days: Flags) -> Floats:
+    """The rating's spread, or the flat one, scaled as the peers' implied spreads are."""
+    universe = pricer.universe
+    usual = np.nan_to_num(universe.rating_spread, nan=max(universe.product.flat_spread_bp, 1.0))
+    implied = _implied(pricer, days & ~universe.straight)[0]
+    gap = np.where(universe.quoted, np.log(np.maximum(implied, 1.0) / usual), np.nan)
+    return usual * np.exp(from_peers(universe, gap, np.ones((len(days), 1), np.float32), days))
 
 
 def all_spreads(pricer: Pricer, spreads: Spreads, priced: Flags) -> tuple[Spreads, list[Note]]:
@@ -66,7 +105,7 @@ def all_spreads(pricer: Pricer, spreads: Spreads, priced: Flags) -> tuple[Spread
     universe, product = pricer.universe, pricer.universe.product
     wanted, flat = product.spread_source, product.flat_spread_bp
     notes: list[Note] = []
-    if wanted in ("auto", "implied"):
+    if wanted in ("auto", "implied") and product.volatility_source != "implied":
         found, notes = _implied(pricer, priced & (spreads.source < 0))
         spreads = spreads.filled("implied", found, priced)
     spreads = spreads.filled("flat", np.full(len(priced), flat), priced)
@@ -83,20 +122,22 @@ def all_spreads(pricer: Pricer, spreads: Spreads, priced: Flags) -> tuple[Spread
 
 
 def equity_value(universe: Universe) -> Floats:
-    """The worth of all the issuer's shares."""
+    """The worth of all the issuer's shares, in their own currency. NaN for an exchangeable."""
     stocks = universe.stocks
     # A count of shares that is carried forward must follow splits, as the close does.
     table = stocks.table
     factor = stocks.split_factor[stocks.days.find(table.days.series, table.days.dates)]
     at_start = table.days.carry(table["shares_outstanding"] / factor)
     row = table.days.find(universe.issuers[universe.bond], universe.dates)
-    return universe.stock * universe.split_factor * take(at_start, row)
+    worth = universe.stock / universe.fx * universe.split_factor * take(at_start, row)
+    return np.where(universe.credit_apart[universe.bond], np.nan, worth)
 
 
 def _merton(pricer: Pricer, days: Flags) -> Floats:
     universe, equity = pricer.universe, equity_value(pricer.universe)
     inputs = equity, pricer.volatility, universe.of_issuer("debt"), pricer.rate, universe.years_left
     found = np.full(len(days), np.nan)
+    days = days & np.isfinite(sum(inputs))
     found[days] = merton.implied_spread_bp(*(values[days] for values in inputs))
     return found
 

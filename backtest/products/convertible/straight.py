@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from backtest.arrays import DAY, Dates, Flags, Floats, Ints
+from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.days import take
 from backtest.instruments.rates import Rates
 from backtest.models.convertible import Convertible
@@ -112,7 +112,7 @@ def value_straight(valued: Valued, opening: Opening) -> tuple[Valued, Straight |
 
 def _bonds(pricer: Pricer, rows: Ints) -> Iterator[_Bond]:
     """`rows`, which rise, in runs that are priced as one contract."""
-    universe, (contracts, which) = pricer.universe, pricer.contracts
+    universe, contracts, which = pricer.universe, pricer.contracts.each, pricer.contracts.which
     for own in np.split(rows, np.flatnonzero(np.diff(which[rows])) + 1) if len(rows) else ():
         n, today = universe.bond[own[0]], universe.dates[own]
         dates, payments = _payments(universe.terms[n], contracts[which[own[0]]], today[0])
@@ -122,10 +122,7 @@ def _bonds(pricer: Pricer, rows: Ints) -> Iterator[_Bond]:
 
 def _payments(terms: Terms, contract: Convertible, today: np.datetime64) -> tuple[Dates, Payments]:
     """A call that is open for a period is tried on its first date and on each coupon date."""
-
-    def dated(years: list[float]) -> Dates:
-        return terms.origin + np.round(np.array(years) * DAYS_A_YEAR).astype(np.int64) * DAY
-
+    dated = terms.dated
     coupons, end = dated([coupon.end for coupon in contract.coupons]), dated([contract.years])
     # A call that waits on a stock price has no meaning here.
     calls = [call for call in contract.calls if not call.trigger]

@@ -33,6 +33,8 @@ def unit_gains(revaluer: Revaluer, priced: Flags) -> pd.DataFrame:
     rows = np.repeat(last, len(grid) + 1)
     move, widening = np.tile([*grid, (-product.stock_drop, 0.0)], (len(last), 1)).T
     default = np.tile(np.arange(len(grid) + 1) == len(grid), len(last))
+    # An issuer's default leaves another company's shares as they are.
+    move = np.where(default & revaluer.pricer.universe.credit_apart[days.series[rows]], 0.0, move)
     gains = {
         f"gain_{name}": np.where(
             default,

@@ -11,23 +11,28 @@ from numpy.typing import NDArray
 from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
 from backtest.days import Days, take
 from backtest.instruments.rates import Rates, rates_for
-from backtest.instruments.stocks import Stocks
 from backtest.market.clauses import is_straight
 from backtest.market.market import Market
 from backtest.market.panels import cds_curves, days_of
+from backtest.market.ratings import notches
 from backtest.market.series import Series
 from backtest.memory import require_memory
 from backtest.models.cds import standard_maturity
 from backtest.models.cds.standards import roll_dates
+from backtest.models.convertible import Convertible
 from backtest.models.interpolation import at_tenor
 from backtest.models.schedule import Schedule
 from backtest.notes import Note, NoteKind, counted
 from backtest.products.convertible.calendar import (
     bond_days,
+    credit_tickers,
     events_of,
     patience_days,
     straight_dates,
 )
+from backtest.products.convertible.conversion import Conversion
+from backtest.products.convertible.listings import Listings
+from backtest.products.convertible.ratings import rating_spread_bp
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.terms import DAYS_A_YEAR, read_terms
 
@@ -44,13 +49,16 @@ class Universe:
     ):
         self.market, self.bonds, self.product = market, bonds, product
         self.names: list[str] = list(bonds["bond"])
-        issuers, tickers = pd.factorize(bonds["ticker"])
-        self.issuers: Ints = issuers.astype(np.int64)
+        self.stocks = Listings(market, bonds)
+        self.issuers: Ints = self.stocks.of_bond
         """For each bond, its place in `tickers`."""
-        self.tickers: list[str] = list(tickers)
+        self.tickers: list[str] = self.stocks.tickers
+        self.credit_tickers: list[str] = credit_tickers(bonds)
+        """For each bond, whose credit it carries."""
+        self.foreign: Flags = np.array(self.stocks.currency)[self.issuers] != ""
+        """For each bond, whether its stock is in another currency."""
         self.is_straight: Flags = is_straight(bonds)
         """For each bond, whether it does not convert."""
-        self.stocks = Stocks(market, self.tickers)
         self.prices = Series(market["bond_prices"], "bond", self.names)
         self.events = events_of(market, bonds)
         optional = bonds.reindex(columns=["currency", "issue_date"])
@@ -68,17 +76,18 @@ class Universe:
         for n in np.flatnonzero(self.is_straight):
             more = straight_dates(quotes, int(n), self._patience, self._spread_dates(int(n)))
             priced[n] = np.union1d(priced[n], more)
-        self.terms = [
-            read_terms(row, dates[0] if len(dates) else today)
-            for row, dates in zip(bonds.to_dict("records"), priced, strict=True)
-        ]
-        self.days: Days = bond_days(priced, self.issue, self.events, product, today)
+        self.terms = read_terms(market, bonds, [own[0] if len(own) else today for own in priced])
+        face, puts = bonds["face"].to_numpy(float), [terms.put_dates for terms in self.terms]
+        self.conversion = Conversion(self.terms, face, self.stocks, self.prices, product.stale_days)
+        self.days: Days = bond_days(priced, puts, self.issue, self.events, product, today)
         require_memory(
             len(self.days) * _BYTES_A_DAY,
             f"{len(bonds):,} bonds with {len(self.days):,} bond-days",
             "Hold fewer bonds (--bond), or a shorter window (--start, --end).",
         )
         self._rates: dict[str, tuple[Rates, Dates]] = {}
+        self.counts: dict[tuple[str, float], Any] = {}
+        """What `triggers.count` has found so far."""
         self.bond, self.dates = self.days.series, self.days.dates
         self._stock_row = closes.find(self.issuers[self.bond], self.dates)
         self._price_row = self.prices.days.find(self.bond, self.dates)
@@ -90,7 +99,7 @@ class Universe:
     def _spread_dates(self, n: int) -> Dates:
         """The dates of the quotes that a straight bond with no prices is marked by."""
         dates = self.prices.days.dates[self.prices.days.rows(n)]
-        if own := self.credit.get(self.tickers[self.issuers[n]]):
+        if own := self.credit.get(self.credit_tickers[n]):
             dates = np.union1d(dates, days_of(own["cds"]["date"]))
         if self.product.spread_source == "flat":
             dates = np.union1d(dates, days_of(self.market["rates"]["date"]))
@@ -134,6 +143,25 @@ class Universe:
         parts = [read(own.schedule, dates[self.days.rows(n)]) for n, own in enumerate(self.terms)]
         return np.concatenate(parts)
 
+    def of_contract(self, read: Callable[[Convertible], Any]) -> NDArray[Any]:
+        """`read` each bond's contract, for all its bond-days."""
+        return np.array([read(terms.contract) for terms in self.terms])[self.bond]
+
+    @cached_property
+    def may_convert(self) -> Flags:
+        return ~self.straight & (self.elapsed >= self.of_contract(lambda c: c.conversion_start))
+
+    @cached_property
+    def pays_accrued(self) -> Flags:
+        """A holder who converts is paid accrued interest."""
+        return self.of_contract(lambda contract: contract.accrued_on_conversion)
+
+    @cached_property
+    def credit_apart(self) -> Flags:
+        """For each bond, whether it converts into the shares of another company than its issuer."""
+        named = np.array(self.credit_tickers) != np.array(self.tickers)[self.issuers]
+        return named | np.array([terms.contract.kind == "exchangeable" for terms in self.terms])
+
     def reached(self, dates: Dates) -> Flags:
         """Whether each bond-day is on or after its bond's date. NaT is never reached."""
         return self.dates >= dates[self.bond]
@@ -173,7 +201,15 @@ class Universe:
 
     @cached_property
     def stock(self) -> Floats:
-        return self.of_stock(self.stocks.value)
+        """The close, in the bond's currency."""
+        return self.of_stock(self.stocks.worth)
+
+    @cached_property
+    def fx(self) -> Floats:
+        """One unit of the stock's currency in the bond's."""
+        if not self.foreign.any():
+            return np.broadcast_to(1.0, len(self.days))
+        return np.nan_to_num(self.of_stock(self.stocks.fx), nan=1.0)
 
     @cached_property
     def split_factor(self) -> Floats:
@@ -226,10 +262,20 @@ class Universe:
     @cached_property
     def cds_spread(self) -> tuple[Floats, Floats]:
         """The issuer's CDS spread in bp for the bond's maturity, and its age in days."""
+        return self._cds({n: self.credit_tickers[n] for n in self.bonds_with_cds})
+
+    @cached_property
+    def share_spread(self) -> Floats:
+        """The CDS spread in bp of the company whose shares an exchangeable gives, else 0."""
+        own = {n: self.tickers[self.issuers[n]] for n in np.flatnonzero(np.diff(self.days.bounds))}
+        apart = {n: own[n] for n in own if self.credit_tickers[n] != own[n] in self.credit}
+        return np.nan_to_num(self._cds(apart)[0])
+
+    def _cds(self, tickers: dict[Any, str]) -> tuple[Floats, Floats]:
         spread, age = np.full((2, len(self.days)), np.nan)
-        for n in self.bonds_with_cds:
+        for n, ticker in tickers.items():
             rows = self.days.rows(n)
-            ticker, dates = self.tickers[self.issuers[n]], self.dates[rows]
+            dates = self.dates[rows]
             curve = cds_curves(self.credit[ticker], [ticker], dates)
             age[rows] = np.fmin.reduce(curve.age[:, 0], axis=1, initial=np.nan)
             # A tenor names a contract with a fixed maturity, which moves out at each roll. Read as
@@ -244,7 +290,9 @@ class Universe:
     def credit(self) -> dict[str, Market]:
         """For each issuer with CDS quotes, the market with no other CDS, which is quick to read."""
         cds = self.market["cds"]
-        own = cds[cds["ticker"].isin(self.tickers)].groupby("ticker", observed=True)
+        own = cds[cds["ticker"].isin(self.tickers + self.credit_tickers)].groupby(
+            "ticker", observed=True
+        )
         return {str(ticker): self.market.narrowed(cds=rows) for ticker, rows in own}
 
     @cached_property
@@ -253,13 +301,35 @@ class Universe:
 
     @cached_property
     def bonds_with_cds(self) -> Ints:
-        quoted = self.bonds["ticker"].isin(list(self.credit)).to_numpy()
+        quoted = np.array([ticker in self.credit for ticker in self.credit_tickers])
         return np.flatnonzero(quoted & (np.diff(self.days.bounds) > 0))
 
     @cached_property
     def cds_recovery(self) -> Floats:
-        cds = Series(self.market["cds"], "ticker", self.tickers)
-        return cds.latest("recovery", self.issuers[self.bond], self.dates)
+        series, tickers = pd.factorize(np.array(self.credit_tickers))
+        cds = Series(self.market["cds"], "ticker", list(tickers))
+        return cds.latest("recovery", series[self.bond], self.dates)
+
+    @cached_property
+    def rating_spread(self) -> Floats:
+        """In bp, for the bond's latest rating."""
+        steps = np.full(len(self.days), np.nan)
+        if "rating" in self.bonds:
+            steps = notches(self.bonds["rating"].to_numpy(object))[self.bond]
+        if "rating" in self.prices:
+            codes, ratings = pd.factorize(self.prices.raw("rating"))
+            dated = take(notches(np.asarray(ratings, object)), codes)
+            dated = take(self.prices.days.carry(dated), self._price_row)
+            steps = np.where(np.isnan(dated), steps, dated)
+        chinese = (self.currencies == "CNY").to_numpy()[self.bond]
+        return rating_spread_bp(steps, chinese, self.product.rating_spreads_bp)
+
+    @property
+    def amount_outstanding(self) -> Floats:
+        """The latest stated, else the face issued."""
+        issued = self.bonds.reindex(columns=["issue_size"])["issue_size"].to_numpy(float)
+        stated = self.of_bond("amount_outstanding")
+        return np.where(np.isnan(stated), issued[self.bond], stated)
 
     def rates(self, currency: str, dates: Dates) -> Rates:
         """A currency's curve on some dates, up to the last bond-day."""
@@ -287,7 +357,7 @@ class Universe:
         found[:, np.searchsorted(self.rate_tenors, rates.tenors)] = values
         return found
 
-    def _by_currency(self) -> Iterator[tuple[Ints, Rates]]:
+    def by_currency(self) -> Iterator[tuple[Ints, Rates]]:
         """The bond-days in each currency, with its curve on each of them."""
         for currency in self.currencies.unique():
             rows = np.flatnonzero((self.currencies == currency).to_numpy()[self.bond])
@@ -296,7 +366,7 @@ class Universe:
     def rate(self, years: Floats) -> Floats:
         """The zero rate of each bond's currency at `years`."""
         result = np.empty(len(years))
-        for rows, rates in self._by_currency():
+        for rows, rates in self.by_currency():
             result[rows] = rates.at(years[rows])
         return result
 
@@ -307,23 +377,13 @@ class Universe:
         return np.where(np.isnan(analyst), self.of_issuer("volatility"), analyst)
 
     @cached_property
-    def splits_since_ratio(self) -> Floats:
-        """The stock's splits since the conversion ratio was last stated."""
-        prices, closes, issuer = self.prices, self.stocks.days, self.issuers[self.bond]
-        row = take(prices.days.last_row(~np.isnan(prices["conversion_ratio"])), self._price_row, -1)
-        stated = np.fmax(take(prices.days.dates, row, NO_DATE), self.origin[self.bond])
-        then = np.maximum(closes.find(issuer, stated), closes.bounds[issuer])
-        then = np.where(self._stock_row < 0, -1, then)
-        return self.split_factor / take(self.stocks.split_factor, then, 1.0)
-
-    @cached_property
     def shares_per_100(self) -> Floats:
-        """Shares for 100 of face. A split after the last stated ratio scales it."""
-        first, face = (
-            self.bonds[c].to_numpy(float)[self.bond] for c in ("conversion_ratio", "face")
-        )
-        stated = self.of_bond("conversion_ratio")
-        shares = np.where(np.isnan(stated), first, stated) * self.splits_since_ratio * 100 / face
+        """Shares for 100 of face, with those of a make-whole once the bond is called."""
+        shares = self.conversion.shares(self.bond, self.dates)
+        for n in np.flatnonzero(self.days.any(self.called)):
+            if self.terms[n].contract.make_whole:
+                rows, notice = self.called & (self.bond == n), self.events.call_known[n]
+                shares[rows] = self.conversion.when_called(int(n), notice, self.dates[rows])
         return np.where(self.straight, 0.0, shares)
 
     @cached_property
@@ -335,27 +395,3 @@ class Universe:
     ) -> list[Note]:
         """A note of the flagged bond-days, if there are any."""
         return counted(kind, code, message, self.names, self.days.total(days), unit)
-
-    def notes(self, live: Flags) -> list[Note]:
-        """What had to be assumed, or is doubtful, about ratios and rates on the `live` days."""
-        notes = self.count(
-            "info",
-            "ratio_split_adjusted",
-            "The stock split after the last stated conversion ratio, which was scaled to match.",
-            live & ~self.straight & (np.abs(self.splits_since_ratio - 1) > 1e-12),
-        )
-        unsplit = self.shares_per_100 / self.split_factor
-        notes += self.count(
-            "warning",
-            "ratio_fell",
-            "The conversion ratio fell by over 5% with no split, which a bond's terms seldom "
-            "allow. Check conversion_ratio in bond_prices.",
-            live & (unsplit < 0.95 * self.days.previous(unsplit)),
-            "times",
-        )
-        for rows, rates in self._by_currency():
-            notes += rates.notes(self.names, self.days[rows], live[rows])
-        if self.currencies.nunique() > 1 and "currency" not in self.market["rates"]:
-            message = "Bonds are in several currencies, but rates has no currency column."
-            notes.append(Note("warning", "one_curve", f"{message} One curve served them all."))
-        return notes
