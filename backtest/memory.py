@@ -1,6 +1,7 @@
 """Refusing early a job that the machine cannot hold."""
 
 import contextlib
+import ctypes
 from pathlib import Path
 
 import psutil
@@ -29,3 +30,12 @@ def require_memory(needed_bytes: int, what: str, remedy: str) -> None:
             f"{what} need about {needed_bytes / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is "
             f"free. {remedy}"
         )
+
+
+def release_freed() -> None:
+    """Hand freed memory back to the system, where the C library can.
+
+    Each thread keeps what it has freed for itself, so a later stage would add to it, not reuse it.
+    """
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -22,6 +22,7 @@ from backtest.instruments import kinds
 from backtest.instruments.cds_index import choose_index
 from backtest.instruments.proxies import proxy_hedges
 from backtest.market.market import Market
+from backtest.memory import release_freed
 from backtest.notes import Note, counted, left_out
 from backtest.products.convertible import triggers
 from backtest.products.convertible.calendar import choose_bonds, market_dates
@@ -81,6 +82,9 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         return book
     settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
 
+    fair, fair_notes = fair_prices(valued.unquoted, settled.priced)
+    release_freed()
+
     # The book leaves out the days after a position has ended, and those on which it is set aside.
     kept = settled.live | ~universe.days.ever(opening.opens)
     days = universe.days[kept]
@@ -91,7 +95,6 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     life = Life(days, *(own[kept] for own in flags))
 
     fields = _fields(universe, opening, valued, settled, kept)
-    fair, fair_notes = fair_prices(valued.unquoted, settled.priced)
     fields["fair_price"] = Field(fair[kept])
     rates = rate_hedges(needs, valued, straight, life, kept)
     more = key_rate_fields(rates)

@@ -7,8 +7,8 @@ from backtest.arrays import DAY, Dates, Flags, Floats, Ints
 from backtest.engine.book import Book
 from backtest.market.market import Market
 from backtest.models.schedule import Schedule
+from backtest.products.convertible.endings import AT_A_BOUND, raised_by_call
 from backtest.products.convertible.opening import Opening
-from backtest.products.convertible.settlement import AT_A_BOUND, raised_by_call
 from backtest.products.convertible.triggers import open_calls
 from backtest.products.convertible.universe import Universe
 from backtest.products.convertible.valuation import Valued

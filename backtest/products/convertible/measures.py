@@ -7,7 +7,8 @@ import numpy as np
 from backtest.arrays import NO_DATE, Dates, Flags, Floats, Ints
 from backtest.engine.book import Field
 from backtest.models.jit import kernel
-from backtest.products.convertible.settlement import Settlement, call_payment
+from backtest.products.convertible.endings import call_payment
+from backtest.products.convertible.settlement import Settlement
 from backtest.products.convertible.spreads import Spreads
 from backtest.products.convertible.terms import DAYS_A_YEAR
 from backtest.products.convertible.universe import Universe

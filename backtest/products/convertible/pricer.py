@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
+from backtest.memory import release_freed
 from backtest.models.convertible import (
     MODELS,
     BondState,
@@ -17,9 +18,10 @@ from backtest.models.convertible import (
     implied_spread_batch,
     value_batch,
 )
+from backtest.models.convertible.general import counting
 from backtest.notes import Note
 from backtest.products.convertible import triggers
-from backtest.products.convertible.settlement import call_payment
+from backtest.products.convertible.endings import call_payment
 from backtest.products.convertible.terms import (
     LIMITED_MODELS,
     further_clauses,
@@ -248,4 +250,8 @@ class Pricer:
                 for name in names:
                     results[name][chunk] = solved[name]
                 advance(len(chunk))
+        if len(rows) > _CHUNK:
+            # The simulated walks behind counted triggers are large, and their fits are kept apart.
+            counting._first_window.cache_clear()
+            release_freed()
         return results

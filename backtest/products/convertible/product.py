@@ -13,6 +13,7 @@ from backtest.engine.product import Product
 from backtest.engine.strategy import Strategy
 from backtest.market.clauses import is_straight
 from backtest.market.market import Market
+from backtest.memory import release_freed
 from backtest.products.convertible.assemble import build_book
 from backtest.products.convertible.calendar import choose_bonds
 from backtest.products.convertible.settings import Settings
@@ -76,7 +77,9 @@ class Convertibles(Settings, Product):
         return kind(**{name: getattr(self, name) for name in settings.names(self)})
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
-        return build_book(market, self, needs, progress)
+        book = build_book(market, self, needs, progress)
+        release_freed()
+        return book
 
     def tables(self, outcome: Outcome) -> Mapping[str, pd.DataFrame]:
         return {"stress": stress_table(outcome)}

@@ -17,11 +17,11 @@ from backtest.models.cds.pricing import CdsValue
 from backtest.models.convertible import ascot_batch
 from backtest.products.convertible.calendar import market_dates
 from backtest.products.convertible.direct_hedges import straight_value
+from backtest.products.convertible.endings import recovered
 from backtest.products.convertible.issuer import booked_notices, with_notices
 from backtest.products.convertible.own_model import OwnPricer
 from backtest.products.convertible.pricer import Pricer
 from backtest.products.convertible.settings import Settings
-from backtest.products.convertible.settlement import recovered
 from backtest.products.convertible.straight import price_at
 from backtest.products.convertible.universe import Universe
 
