@@ -111,7 +111,7 @@ def chinese():
 
 
 def test_the_cushion_still_raises_a_counted_trigger():
-    prices = [run(chinese(), call_cushion=c).risks["model_price"] for c in (0, 0.2)]
+    prices = [run(chinese(), call_cushion=c).risks["model_price"] for c in (0, 0.3)]
     assert (prices[1] > prices[0] + 0.3).all()
 
 

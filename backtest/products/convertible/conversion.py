@@ -35,8 +35,8 @@ class Conversion:
         self._stated_splits = self.splits(stated.series, since)
         self.unknown_resets: list[Dates] = [_NONE[0]] * len(terms)
         """For each bond, the dates of the resets that the data can neither show nor decide."""
-        self._computed, self._computed_unsplit = _joined([self._adjusted(n) for n in each])
-        self._paying, self._paid = _joined([self._passed_on(n) for n in each])
+        self._computed, self._computed_unsplit = _joined([self._adjusted(n) for n in each.tolist()])
+        self._paying, self._paid = _joined([self._passed_on(n) for n in each.tolist()])
 
     def splits(self, bond: Ints, dates: Dates) -> Floats:
         """The split factor of each bond's stock, which before its data is that of the first row."""

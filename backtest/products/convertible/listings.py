@@ -50,7 +50,7 @@ class Listings(Stocks):
             for (_, foreign, base), n in places.items():
                 if foreign:
                     rows = self.days.rows(n)
-                    found = exchange_rate(market, foreign, base, self.days.dates[rows])
+                    found = exchange_rate(market, foreign, str(base), self.days.dates[rows])
                     self.fx[rows], self.fx_age[rows] = found
             self.worth = self.value * self.fx
 

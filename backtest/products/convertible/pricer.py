@@ -36,6 +36,8 @@ BUMPED = ("vega", "cr01", "rho")
 """Each costs another solve."""
 COUNTED_CALL_INTENSITY = 2.0
 """The default for a quoted bond whose soft call counts closes."""
+_WORTH_OF_A_COUNT = 0.1
+"""A stock is about this far past a trigger by the time that enough closes have been counted."""
 _CHUNK = 32_768
 _QUOTED, _MODEL_MARKED, _CALLED = range(3)
 
@@ -98,7 +100,7 @@ class Pricer:
             terms = universe.terms[n]
             own = terms.contract
             if kind == _QUOTED:
-                cushion = 1 + product.call_cushion
+                cushion = 1 + self._cushion(counted=self.knows_clauses and own.call_days > 0)
                 calls = tuple(replace(call, trigger=call.trigger * cushion) for call in own.calls)
                 own = replace(own, calls=calls)
             elif kind == _CALLED:
@@ -119,6 +121,10 @@ class Pricer:
             lines.append((calling, resetting, general, by_ratio, kind == _QUOTED, unreset))
         return Contracts(each, which, *map(np.array, zip(*lines, strict=True)))
 
+    def _cushion(self, counted: bool) -> float:
+        stated = self.universe.product.call_cushion
+        return max(stated - _WORTH_OF_A_COUNT, 0.0) if counted else stated
+
     def with_inputs(self, **arrays: Any) -> "Pricer":
         """The same with other volatilities or yields. What was made from the terms is kept."""
         other = replace(self, **arrays)
@@ -131,7 +137,7 @@ class Pricer:
         """The fields of `BondState`. A cushioned trigger has a count of its own."""
         universe, contracts = self.universe, self.contracts
         call, put, reset = (triggers.count(universe, name) for name in ("call", "put", "reset"))
-        beyond = triggers.count(universe, "call", universe.product.call_cushion)
+        beyond = triggers.count(universe, "call", self._cushion(counted=True))
         cushioned = contracts.cushioned[contracts.which]
         # Each new count and age costs the solver a fit, and a slow issuer hardly tells ages apart.
         rough = np.isfinite(contracts.call_intensity)[contracts.which]

@@ -73,11 +73,12 @@ class Settings:
     """With an implied or flat spread, read the dividend yield from the price where the data
     cannot tell it."""
     call_cushion: float = 0.1
-    """Issuers of quoted bonds are taken to call once the stock is this far past a soft trigger."""
+    """Issuers of quoted bonds are taken to call once the stock is this far past a soft trigger.
+    Waiting for `call_days` stands for the first 0.1 of it."""
     call_intensity: float | None = None
     """How often a year the issuer of a quoted bond calls, while it may and that pays. None takes 2
     where the soft call has `call_days`, and elsewhere has the issuer call at once."""
-    reset_intensity: float = 0.1
+    reset_intensity: float = 0.15
     """How often a year the issuer of a quoted bond resets, while `reset_trigger` allows it."""
     volatility_source: Literal["auto", "data", "history", "implied"] = "auto"
     """`data` (the column of `bond_prices`, else of `stocks`), `history`, or `implied` from the
