@@ -142,7 +142,7 @@ def _terms(bond: dict[str, Any], first_date: np.datetime64, *tables: list[Any]) 
     if straight:
         bond |= {"conversion_ratio": 1.0, "kind": "standard", "max_conversion_ratio": None}
     kind = kind_of(bond)
-    unknown = kind_of({"kind": words}) not in KINDS[1:] and words not in _PLAIN_KINDS
+    unknown = words not in _PLAIN_KINDS and kind_of({"kind": words}) not in KINDS[1:]
     if kind != "mandatory" and bond.get("credit_ticker", bond["ticker"]) != bond["ticker"]:
         kind = "exchangeable"
     if "coupon_steps" in bond:
