@@ -21,6 +21,7 @@ _LADDER = np.array([-1.0, -0.6, -0.3, -0.1, 0.0, 0.1, 0.3, 0.6, 1.0])
 """Where a bond is repriced, in parts of its stock's largest move. A spline joins the prices."""
 _SPLINE = CubicSpline(_LADDER, np.eye(len(_LADDER)))
 _GONE_DAYS = 95
+_BROAD = 10
 _RISKS = {"spread_bp": ("cr01", 1.0), "volatility": ("vega", 100.0), "rate": ("rho", 1e4)}
 """An input of the model, the bond's risk to it, and that risk's units in one of the input."""
 
@@ -53,6 +54,12 @@ class History:
         """For each date, the mean return of the bonds."""
         returns = np.nan_to_num(self._summed(self._relative(POSITION, 0)))
         return returns.sum(axis=1) / np.maximum(self.own.sum(axis=1), 1)
+
+    def worst(self, count: int) -> Ints:
+        """The places of the market's worst dates. A few early bonds are not yet a market."""
+        bonds = self.own.sum(axis=1)
+        broad = np.flatnonzero(bonds >= min(_BROAD, bonds.max(initial=0) / 2))
+        return broad[np.argsort(self.market[broad], kind="stable")[:count]]
 
     def gains(self, revaluer: Revaluer, name: str, rows: Ints, labels: Ints, on: Ints) -> Floats:
         """What one unit gains in the book's currency: the dates at places `on`, by `rows`."""

@@ -11,6 +11,7 @@ from backtest.days import take
 from backtest.engine.book import POSITION, Book
 from backtest.engine.ledger import columns
 from backtest.errors import InputError, unknown_name
+from backtest.funds.currency import CURRENCY
 from backtest.funds.legs import Leg, Legs, with_ticker
 from backtest.funds.margin import STOCK
 from backtest.instruments.stocks import Stocks
@@ -68,8 +69,18 @@ class Holdings:
 
     def can_hold(self, name: str) -> Flags:
         """Positions by labels: it is open, and has a mark of the instrument."""
+        if name == CURRENCY:
+            return self.is_open[:, None]
         marks = columns(self.book.instrument(name).value)[self.rows]
         return self.is_open[:, None] & np.isfinite(marks)
+
+    def take_currency_hedges(self, converted: Book) -> None:
+        """Only the book in a fund's currency has that instrument, and only if the fund hedges."""
+        legs = Legs(converted)
+        for row in [row for row in self.idle if row[1] == CURRENCY]:
+            if (leg := legs.get(row[0], CURRENCY)) and legs.holders(leg)[self.is_open].any():
+                self.hedges[leg] = row[2]
+                self.idle.remove(row)
 
 
 def identified(rows: pd.DataFrame, source: str, market: Market) -> pd.DataFrame:

@@ -102,6 +102,7 @@ def orders(
         notes.insert(0, Note("warning", "earlier_date", message))
     holdings = held_on(rows, source, market, built)
     universe = _universe(market, bonds, holdings, mandate)
+    holdings.take_currency_hedges(universe.book)
     if selection and capital is None:
         nav, note = _net_value(universe, holdings, mandate)
         mandate, notes = replace(mandate, capital=nav), [*notes, note]

@@ -101,7 +101,7 @@ def _past(
     """The latest days and the market's worst, replayed, and the value at risk of the former."""
     history = History(universe)
     every = np.arange(len(history.dates))
-    recent, worst = every[-WINDOW:], np.argsort(history.market, kind="stable")[:WORST_DAYS]
+    recent, worst = every[-WINDOW:], history.worst(WORST_DAYS)
     on = np.union1d(recent, worst)
     gains = np.zeros((len(on), len(lines)))
     for name, own, rows, labels in each(lines) if len(on) else ():

@@ -195,3 +195,19 @@ def test_a_fund_replays_shares_that_hedge_no_bond(early):
     closes = early["stocks"].query("ticker == 'ETF' and date >= '2021-03-01'")["close"]
     gain = fund.fund.query("strategy == 'as-traded'")["pnl_stock"].sum()
     assert gain == pytest.approx(-1000 * (closes.iloc[-1] - closes.iloc[0]))
+
+
+def test_a_count_near_its_trigger(early):
+    stocks, bonds = early["stocks"], early["bonds"]
+    own = bonds["bond"] == "SIM03-CB"
+    parity = stocks.query("ticker == 'SIM03'")["close"] * bonds.loc[own, "conversion_ratio"].item()
+    recent = parity.iloc[-30:].sort_values() / 1000
+    terms = {"call_start": bonds["issue_date"], "call_days": 15, "call_window": 30}
+    bonds = bonds.assign(**terms, call_price=100.0, call_trigger=9.0)
+    # Between the twelfth and the thirteenth highest of the last thirty closes.
+    bonds.loc[own, "call_trigger"] = recent.iloc[-13:-11].mean()
+    product = bt.Convertibles(bonds=("SIM02-CB", "SIM03-CB"))
+    held = book(SIM02_CB=1e6, SIM03_CB=1e6)
+    sheet = bt.orders(changed(early, bonds=bonds), held, "bs-delta", product=product)
+    counts = sheet.events.dropna(subset="count")[["instrument", "event", "count", "needed"]]
+    assert counts.to_numpy().tolist() == [["SIM03-CB", "call count", 12, 15]]

@@ -7,6 +7,7 @@ import pytest
 import backtest as bt
 from backtest.desk.history import tail
 from tests.desk.conftest import book
+from tests.desk.test_as_the_backtest import check, eve
 
 DATE = "2021-03-15"
 HELD = pd.concat(
@@ -144,3 +145,10 @@ def test_value_at_risk_is_exceeded_as_often_as_it_says():
     exceeded = [-row[-1] > tail(row[:-1], 0.95)[0] for row in draws]
     assert np.mean(exceeded) == pytest.approx(0.05, abs=0.008)
     assert np.isnan(tail(draws[0], 0.99)).all()
+
+
+def test_a_currency_hedge_is_ordered_as_the_fund_traded_it(tables):
+    market, rules = bt.Market(**tables), bt.FundRules(hedge_currency=True)
+    fund = bt.fund(market, "equal", 1e7, "bs-delta", rules=rules)
+    sheet = bt.orders(market, eve(fund, DATE), "bs-delta", rules=rules)
+    assert "currency" in set(check(fund, sheet, DATE)["kind"])
