@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import DAY, Floats, Ints
-from backtest.products.convertible.settlement import call_payment
+from backtest.products.convertible.endings import call_payment
 from backtest.products.convertible.shocks import Revaluer
 from backtest.products.convertible.terms import DAYS_A_YEAR
 
