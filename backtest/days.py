@@ -69,7 +69,13 @@ class Days:
     @property
     def step(self) -> Ints:
         """Calendar days since the row before, and 0 on a series' first."""
-        return np.where(self.first, 0, np.diff(self.dates, prepend=self.dates[:1]).astype(np.int64))
+        step = self.dates.view(np.int64) - np.roll(self.dates.view(np.int64), 1)
+        step[self.first] = 0
+        return step
+
+    def calendar(self, rows: Flags | slice) -> Dates:
+        """The dates that some rows have, in order."""
+        return np.sort(pd.unique(self.dates.view(np.int64)[rows])).view(self.dates.dtype)
 
     @cached_property
     def _keys(self) -> Ints:
@@ -96,10 +102,21 @@ class Days:
         return take(values, self.last_row(~np.isnan(values) if known is None else known))
 
     def ever(self, flags: Flags) -> Flags:
-        return self.last_row(flags) >= 0
+        """Whether a row, or an earlier one of its series, is flagged."""
+        return np.arange(len(flags)) >= np.repeat(self.first_rows(flags), np.diff(self.bounds))
+
+    def first_rows(self, flags: Flags) -> Ints:
+        """For each series, its first flagged row, or else the row after its last."""
+        # Only the first of a run of flags can be the first of its series.
+        runs = np.flatnonzero(flags[1:] > flags[:-1]) + 1
+        starts, stops = self.bounds[:-1], self.bounds[1:]
+        later = np.append(runs, len(flags))[np.searchsorted(runs, starts)]
+        return np.minimum(np.where(np.append(flags, False)[starts], starts, later), stops)
 
     def first_time(self, flags: Flags) -> Flags:
-        return flags & ~self.previous(self.ever(flags), False)
+        rows, found = self.first_rows(flags), np.zeros(len(flags), bool)
+        found[rows[rows < self.bounds[1:]]] = True
+        return found
 
     def cumsum(self, values: NDArray[Any]) -> NDArray[Any]:
         return pd.Series(values).groupby(self.series).cumsum().to_numpy()
@@ -110,7 +127,7 @@ class Days:
 
     def any(self, flags: Flags) -> Flags:
         """For each series, whether any of its rows is flagged."""
-        return self.total(flags) > 0
+        return self.first_rows(flags) < self.bounds[1:]
 
     def repeats(self, values: Floats) -> Ints:
         """How many times running the latest number has merely repeated the one before it.

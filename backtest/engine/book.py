@@ -145,7 +145,7 @@ class Book:
         value = self.instrument(POSITION).value
         opening = np.abs(self.positions["quantity"] * value[days.first_time(self.life.live)])
         defaults = {"currency": "", "marking": MARKET, "capital": opening}
-        own_dates = np.unique(days.dates[self.life.live] if self.dates is not None else days.dates)
+        own_dates = days.calendar(self.life.live if self.dates is not None else slice(None))
         completed = {
             "fields": fields,
             "positions": self.positions.assign(

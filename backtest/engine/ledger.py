@@ -84,16 +84,16 @@ class Ledger:
             np.zeros((count, width)),
             group[:, None] * width + np.arange(width),
             np.zeros((len(value), width, 5)),
-            *np.zeros((2, count, width), np.int64),
+            waited=np.zeros((count, width), np.int64),
+            unmarked=np.zeros((count, width), np.int64),
+            net=np.zeros((3, count * width)),
         )
         return self.holdings[name]
 
-    def open_day(self, day: int, today: Ints) -> None:
-        """Interest, corporate actions, defaults, cash flows and marks, on `today`'s live rows."""
+    def open_day(self, day: int, rows: Ints) -> None:
+        """Interest, corporate actions, defaults, cash flows and marks, on the live `rows`."""
         books = self.books
-        books.today[:] = today
-        books.worth[today >= 0] = 0.0
-        self._overnight[:] = self._position
+        postings.open_day(books, rows, self.book.life.live, self._position, self._overnight)
         if self.costs.financing:
             spread = self.costs.funding_spread_bp / 1e4
             postings.pay_interest(books, day, self._rates, spread, self._last_day, self._last_rate)
@@ -139,7 +139,9 @@ class Ledger:
 
     def close_day(self) -> Floats:
         """Each account's NAV."""
-        return postings.close_day(self.books)
+        nav = np.empty(len(self.books.cash))
+        postings.close_day(self.books, nav)
+        return nav
 
     @property
     def fresh(self) -> Flags:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from backtest.costs import Costs
-from backtest.days import take
 from backtest.engine.accounts import Accounts
 from backtest.engine.book import Book
 from backtest.engine.ledger import Ledger
@@ -52,10 +51,10 @@ def run_loop(
         for instrument, own in book.instruments.items()
         if own.delivered is not None
     }
-    live_row = np.where(book.life.live, np.arange(len(book.days)), -1)
+    today = ledger.books.today
     for t in range(len(book.dates)):
-        today = take(live_row, window.move(t), -1)
-        ledger.open_day(window.day, today)
+        rows = window.move(t)
+        ledger.open_day(window.day, rows)
         accounts.before_hedging(view, ledger)
         if t == 0:
             guarded(who, view, strategy.start, view)

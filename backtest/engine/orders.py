@@ -15,6 +15,7 @@ from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError, unknown_name
 from backtest.models.jit import kernel
 
+_LABELLED = (pd.Series, pd.DataFrame, Mapping)
 _LARGEST = 1e30
 """No holding is this large, and sums of squares of larger ones overflow."""
 
@@ -51,7 +52,7 @@ class Orders:
 
     def place(self, today: Ints, target: Any, accounts: Accounts) -> Floats:
         """Take today's target and return the holdings ordered `lag` dates ago, split-adjusted."""
-        if isinstance(target, pd.Series | pd.DataFrame | Mapping):
+        if type(target) is not np.ndarray and isinstance(target, _LABELLED):
             target = self._by_label(target)
         try:
             np.copyto(self._target, np.nan if target is None else target)
@@ -146,7 +147,7 @@ def _for_held(orders: Floats, held: Floats, basis: Floats) -> Floats:
     return scaled
 
 
-@kernel()
+@kernel(_nrt=False)
 def _decide(
     today: Ints,
     target: Floats,
@@ -168,7 +169,8 @@ def _decide(
                 started[n, k] = False
                 continue
             if rule.split.shape[0] and rule.split[row, k] != 1.0:
-                queue[:, n, k] *= rule.split[row, k]
+                for age in range(len(queue)):
+                    queue[age, n, k] *= rule.split[row, k]
             order, wanted = queue[-1, n, k], target[n, k]
             full = quantity[n] * rule.full_size[row, k] if rule.full_size.shape[0] else wanted
             if following and quantity[n] == 0.0:

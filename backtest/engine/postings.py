@@ -18,6 +18,11 @@ HELD, BOUGHT, ROLLED, COST, DELIVERED = range(5)
 """The last axis of `Holding.record`."""
 
 
+_posting = kernel(_nrt=False)
+"""These kernels allocate nothing, and counting references to their many arrays would double their
+time."""
+
+
 class Books(NamedTuple):
     """What every instrument posts to."""
 
@@ -65,16 +70,28 @@ class Holding(NamedTuple):
     """Days on which an order could not be filled, though the instrument had a mark."""
     unmarked: Ints
     """Days on which it had none."""
+    net: Floats
+    """Room for three sums for each group."""
 
 
-@kernel(inline="always")
+@_posting
 def _given(values: Floats, row: int, k: int, default: float) -> float:
     if values.shape[0] == 0 or np.isnan(values[row, k]):
         return default
     return values[row, k]
 
 
-@kernel()
+@_posting
+def open_day(books: Books, rows: Ints, live: Flags, position: Floats, overnight: Floats) -> None:
+    """Go on to those of `rows` that are live, whose holdings are about to be marked anew."""
+    for n in range(len(books.today)):
+        books.today[n] = rows[n] if rows[n] >= 0 and live[rows[n]] else -1
+        overnight[n] = position[n]
+        if books.today[n] >= 0:
+            books.worth[n] = 0.0
+
+
+@_posting
 def pay_interest(
     books: Books, day: int, rates: Floats, spread: float, last_day: Ints, last_rate: Floats
 ) -> None:
@@ -92,11 +109,12 @@ def pay_interest(
         last_day[account], last_rate[account] = day, rates[row]
 
 
-@kernel()
+@_posting
 def carry(books: Books, marks: Marks, holding: Holding) -> None:
     """Take holdings from the last close to this one: borrow, income, splits and the new mark."""
     held, groups, daily = holding.held, holding.groups, books.daily
-    net = np.zeros(held.size)
+    net = holding.net[0]
+    net[:] = 0.0
     for n in range(len(held)):
         for k in range(held.shape[1]):
             net[groups[n, k]] += held[n, k]
@@ -122,11 +140,12 @@ def carry(books: Books, marks: Marks, holding: Holding) -> None:
             holding.record[row, k, HELD] = held[n, k]
 
 
-@kernel()
+@_posting
 def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended: Floats) -> None:
     """Take delivery on the `ended` units of each position, and trade to `orders` at the marks."""
     held, groups, record, daily = holding.held, holding.groups, holding.record, books.daily
-    net = np.zeros((held.size, 3))  # Bought; and of a contract that rolls, held before and after.
+    net = holding.net.T  # Bought; and of a contract that rolls, held before and after.
+    holding.net[:] = 0.0
     for n, row in enumerate(books.today):
         if row < 0:
             continue
@@ -178,13 +197,13 @@ def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended
                 record[row, k, COST] = cost
 
 
-@kernel()
-def close_day(books: Books) -> Floats:
-    """Each account's NAV, which is cash plus holdings and never a sum of P&L."""
-    nav = books.cash.copy()
+@_posting
+def close_day(books: Books, nav: Floats) -> None:
+    """Fill in each account's NAV, which is cash plus holdings and never a sum of P&L."""
+    for account, cash in enumerate(books.cash):
+        nav[account] = cash
     for n, account in enumerate(books.account):
         nav[account] += books.worth[n]
     for n, row in enumerate(books.today):
         if row >= 0:
             books.daily[row, NAV] = nav[books.account[n]]
-    return nav
