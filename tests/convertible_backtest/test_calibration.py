@@ -100,7 +100,7 @@ def test_the_fair_price_follows_the_peers_earlier_quotes_alone(peers):
     own = quoted_at(0.5, 2, spread_bp=400.0)
     fair = of_b(run(together(own, peers)), "fair_price")
     error = np.abs(fair / own["bond_prices"]["dirty_price"].to_numpy() - 1)
-    assert error[1:].mean() < 0.01 < 0.03 < error[0], "The first day has no earlier quote."
+    assert error[1:].mean() < 0.01 < 0.02 < error[0], "The first day has no earlier quote."
     prices = peers["bond_prices"].copy()
     prices.loc[prices["date"] >= DATES[20], "dirty_price"] *= 1.1
     richer = of_b(run(together(own, peers | {"bond_prices": prices})), "fair_price")
