@@ -41,7 +41,7 @@ def measured(result: bt.Result) -> dict[str, float]:
         "odd bonds": np.nanmedian(left[1::2]),
         "jumps %": 100 * (steps.abs() > 0.2).mean(),
         "no volatility %": 100 * risks["implied_volatility"][quoted].isna().mean(),
-        "fair price off %": 100 * error[quoted].mean(),
+        "fair price off %": 100 * np.nanmean(error[quoted]),
     }
 
 
