@@ -1,5 +1,7 @@
 """The tables of docs/findings.md, computed afresh from the real markets."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 
@@ -11,25 +13,27 @@ from benchmarks.common import MARKETS
 QUOTED = ("us-convertibles", "cn-convertibles")
 HORIZONS = (1, 5, 21)
 LATER_YEARS = np.datetime64("2024-01-01")
-RAW = {"imply_dividends": False, "spread_half_life": 0, "call_cushion": 0}
+# Whether the stocks keep their dividends, and the settings.
 INPUTS = {
-    "each day's implied spread, contract terms as given": RAW,
-    "the same, with trailing volatility": RAW | {"volatility_source": "history"},
-    "the same, with a flat 150 bp": RAW | {"spread_source": "flat"},
-    "implied spread, dividends implied too": RAW | {"imply_dividends": True},
-    "and the spread averaged": {"call_cushion": 0},
-    "and a call cushion (the defaults)": {},
-    "the defaults, with a flat 150 bp": {"spread_source": "flat"},
-    "the defaults, with the stock lost at default": {"stock_drop": 1},
+    "the defaults": (True, {}),
+    "each day's implied spread": (True, {"spread_half_life": 0}),
+    "a flat 150 bp": (True, {"spread_source": "flat"}),
+    "trailing volatility": (True, {"volatility_source": "history"}),
+    "implied volatility": (True, {"volatility_source": "implied"}),
+    "the stock lost at default": (True, {"stock_drop": 1}),
+    "no dividends in the data, so implied": (False, {}),
+    "no dividends at all": (False, {"imply_dividends": False}),
 }
 
 
-def variances(result: bt.Result, strategy: str, chosen: np.ndarray) -> np.ndarray:
-    """Horizons by positions, on the chosen daily rows."""
-    _, timeline, returns = result.returns(strategy)
-    position = np.unique(timeline.position[chosen], return_inverse=True)[1]
-    part = metrics.Timeline(position, timeline.dates[chosen], timeline.fresh[chosen])
-    return np.array([metrics.daily_variance(part, returns[chosen], days) for days in HORIZONS])
+def ratios(result: bt.Result, pair: tuple[str, str], chosen: np.ndarray) -> np.ndarray:
+    """The first strategy's variance over the second's on the chosen rows: horizons by positions."""
+    _, lines, returns = zip(*(result.returns(strategy) for strategy in pair), strict=True)
+    position = np.unique(lines[0].position[chosen], return_inverse=True)[1]
+    fresh = lines[0].fresh & lines[1].fresh
+    part = metrics.Timeline(position, lines[0].dates[chosen], fresh[chosen])
+    each = [[metrics.daily_variance(part, own[chosen], n) for n in HORIZONS] for own in returns]
+    return metrics.ratio(*np.array(each))
 
 
 def held_out(name: str, result: bt.Result) -> pd.DataFrame:
@@ -41,16 +45,14 @@ def held_out(name: str, result: bt.Result) -> pd.DataFrame:
         parts |= {"chosen on": even & ~later, "other bonds, from 2024": ~even & later}
     rows = {}
     for label, chosen in (parts | {"all": even | ~even}).items():
-        alone, delta, ours = (
-            variances(result, strategy, chosen)
-            for strategy in ("unhedged", "bs-delta", "min-variance")
-        )
-        ratio = metrics.ratio(ours, delta)
+        ratio = ratios(result, ("min-variance", "bs-delta"), chosen)
         measured = ratio[0][np.isfinite(ratio[0])]
         rows[label] = {
             "bonds": len(measured),
-            "bs-delta": np.nanmedian(metrics.ratio(delta[0], alone[0])),
-            "min-variance": np.nanmedian(metrics.ratio(ours[0], alone[0])),
+            **{
+                strategy: np.nanmedian(ratios(result, (strategy, "unhedged"), chosen)[0])
+                for strategy in ("bs-delta", "min-variance")
+            },
             "beats": np.mean(measured < 1),
         } | {f"F {days}": np.nanmedian(own) for days, own in zip(HORIZONS, ratio, strict=True)}
     return pd.DataFrame(rows).T
@@ -59,8 +61,10 @@ def held_out(name: str, result: bt.Result) -> pd.DataFrame:
 def inputs(market: bt.Market) -> pd.DataFrame:
     """How the model's inputs change the variance that bs-delta leaves."""
     rows = {}
-    for label, settings in INPUTS.items():
-        result = bt.run(market, "bs-delta", product=bt.Convertibles(**settings))
+    bare = market.narrowed(stocks=market["stocks"].drop(columns="dividend"))
+    for label, (dividends, settings) in INPUTS.items():
+        product = bt.Convertibles(**settings)
+        result = bt.run(market if dividends else bare, "bs-delta", product=product)
         unfitted = sum(note.total for note in result.notes if "No spread fits" in note.message)
         rows[label] = {
             "left": result.medians().loc["bs-delta", "variance_vs_unhedged"],
@@ -70,16 +74,21 @@ def inputs(market: bt.Market) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def main() -> None:
-    for name in (*QUOTED, "eu-credit"):
+def main(*names: str) -> None:
+    for name in names or (*QUOTED, "us-weekly", "eu-credit"):
         market = bt.load_market(MARKETS / name)
         index = "ITRAXX.MAIN" if name == "eu-credit" else None
         result = bt.run(market, product=bt.Convertibles(index=index))
         tables = [Evidence(result).horizons()]
         if name in QUOTED:
-            tables += [held_out(name, result), inputs(market)]
+            tables.append(held_out(name, result))
+        if name == "us-convertibles":
+            tables.append(inputs(market))
+        if name == "us-weekly":
+            ford = result.summary.query("position == 'F'")
+            tables.append(ford.set_index("strategy").select_dtypes("number").T)
         print(result, *(table.round(3).to_string() for table in tables), sep="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

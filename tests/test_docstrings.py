@@ -36,8 +36,6 @@ def documented_models():
     for page in sorted((Path(__file__).parents[1] / "docs").glob("*.md")):
         text = page.read_text(encoding="utf-8")
         for home, names in re.findall(r"from (backtest\.models\S*) import (\([^)]*|.*)", text):
-            if home.startswith("backtest.models.convertible"):
-                continue
             for name in re.findall(r"\w+", names):
                 found = getattr(__import__(home, fromlist=[name]), name)
                 if inspect.ismodule(found):

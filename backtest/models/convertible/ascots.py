@@ -20,7 +20,7 @@ from backtest.models.convertible.valuation import bumped_risk, checked_risks
 
 @dataclass(frozen=True)
 class AscotValuation:
-    """Per 100 face of the convertible, in the units of `Valuation`."""
+    """Per 100 face of the convertible, in the units of `Valuation`. `ascot` has an example."""
 
     price: Floats
     strike: Floats
@@ -101,6 +101,13 @@ def ascot_batch(
 
 
 def ascot(bond: Convertible, *, elapsed: ArrayLike = 0.0, **inputs: Any) -> AscotValuation:
-    """`ascot_batch` for one bond, on the fine grid that `value` uses."""
+    """`ascot_batch` for one bond, on the fine grid that `value` uses.
+
+    With no credit risk and no recall spread, it is a Black-Scholes call.
+
+    >>> option = ascot(Convertible(1), recall_spread_bp=0, spot=100, volatility=0.2, rate=0.02)
+    >>> print(f"{option.price:.2f}")
+    8.92
+    """
     inputs.setdefault("accuracy", "fine")
     return ascot_batch([bond], 0, elapsed, **inputs)

@@ -47,6 +47,7 @@ class TermSheet:
     """A `contract` whose time zero is the date `origin`, with its dated coupon `schedule`.
 
     `notes` has a sentence for each term that does not enter the price.
+    `term_sheet` has an example.
     """
 
     origin: np.datetime64

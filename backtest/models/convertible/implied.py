@@ -21,7 +21,7 @@ from backtest.models.convertible.state import BondState, ExchangeRate, Issuer
 
 
 class Fit(IntEnum):
-    """How a search ended."""
+    """How a search ended, as the `status` of an `Implied`. `implied_spread` has an example."""
 
     SOLVED = 0
     PRICE_TOO_HIGH = 1
@@ -34,7 +34,10 @@ class Fit(IntEnum):
 
 @dataclass(frozen=True)
 class Implied:
-    """`value` is NaN wherever `status`, a `Fit` for each row, is not SOLVED."""
+    """`value` is NaN wherever `status`, a `Fit` for each row, is not SOLVED.
+
+    `implied_spread` has an example.
+    """
 
     value: Floats
     status: Ints
@@ -173,7 +176,12 @@ def implied_volatility_batch(
 def implied_spread(
     bond: Convertible, price: ArrayLike, *, elapsed: ArrayLike = 0.0, **inputs: Any
 ) -> Implied:
-    """`implied_spread_batch` for one bond, on the fine grid that `value` uses."""
+    """`implied_spread_batch` for one bond, on the fine grid that `value` uses.
+
+    >>> fit = implied_spread(Convertible(5), [90, 150], spot=50, volatility=0.3, rate=0.02)
+    >>> fit.value.round().tolist(), Fit(fit.status[1]).name
+    ([158.0, nan], 'PRICE_TOO_HIGH')
+    """
     inputs.setdefault("accuracy", "fine")
     return implied_spread_batch([bond], 0, elapsed, price, **inputs)
 
@@ -181,7 +189,11 @@ def implied_spread(
 def implied_volatility(
     bond: Convertible, price: ArrayLike, *, elapsed: ArrayLike = 0.0, **inputs: Any
 ) -> Implied:
-    """`implied_volatility_batch` for one bond, on the fine grid that `value` uses."""
+    """`implied_volatility_batch` for one bond, on the fine grid that `value` uses.
+
+    >>> print(f"{implied_volatility(Convertible(1), 106.936, spot=100, rate=0.02).value:.3f}")
+    0.200
+    """
     inputs.setdefault("accuracy", "fine")
     return implied_volatility_batch([bond], 0, elapsed, price, **inputs)
 

@@ -21,7 +21,10 @@ RISKS = ("vega", "cr01", "rho")
 
 @dataclass(frozen=True)
 class Valuation:
-    """Per 100 face. Each field has the shape of the inputs; a risk not asked for is None."""
+    """Per 100 face. Each field has the shape of the inputs; a risk not asked for is None.
+
+    `value` has an example.
+    """
 
     price: Floats
     """Dirty."""
