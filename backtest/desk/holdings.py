@@ -30,7 +30,7 @@ _KINDS = {
     "cds": _SWAPS,
     "index": (*_SWAPS[::-1], "proxy", "future", "stock"),
     "straight": ("straight", "bond"),
-    **{name: (name,) for name in ("government", "ascot", "currency", CASH)},
+    **{name: (name,) for name in ("government", "ascot", "currency", "fx", CASH)},
     "": ("bond", "stock", "proxy", "future", "index", "cds", "government", "straight", "ascot"),
 }
 """What a file may call a holding, and the kinds that it then can be, the likeliest first."""
@@ -93,6 +93,7 @@ def identified(rows: pd.DataFrame, source: str, market: Market) -> pd.DataFrame:
     known = {"bond": bonds, "government": tenors, "straight": {"straight"}, "ascot": {"ascot"}}
     known |= dict.fromkeys(_KINDS["stock"], stocks) | dict.fromkeys(_SWAPS, swaps)
     known["currency"] = set(market["bonds"].get("currency", ()))
+    known["fx"] = set(market["bonds"].get("stock_currency", ()))
     found: dict[tuple[str, str], tuple[str, ...]] = {}
     for row in rows.drop_duplicates(["instrument", "kind"]).itertuples():
         name, kind, where = str(row.instrument), str(row.kind), f"{source}, row {row.row}"

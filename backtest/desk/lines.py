@@ -16,7 +16,7 @@ from backtest.engine.ledger import Ledger, columns
 from backtest.funds.universe import Universe
 from backtest.products.convertible.shocks import SWAPS, Revaluer
 
-OF_ISSUER = (POSITION, "stock", "cds", "straight", "ascot")
+OF_ISSUER = (POSITION, "stock", "cds", "straight", "ascot", "fx")
 """The instruments that carry the risk of one bond's issuer."""
 _SIZES = ["held", "target", "order", "waiting", "rolled"]
 _ORDER = ("bond", "stock", "proxy", "future", "cds", "index")

@@ -107,6 +107,8 @@ def _carry(universe: Universe, revaluer: Revaluer, name: str, rows: Ints, labels
         rows = rows[alive := np.isfinite(value)]
         aged = revaluer.swap(name, rows, days_on=1).upfront - revaluer.swap(name, rows).upfront
         found[alive] = 365 * (aged - book.field(f"{name}_coupon_bp", rows) / 1e4 / 360)
+    elif name == "fx":
+        found = 365 * np.asarray(own.income)[rows] / np.maximum(book.days.step[rows], 1)
     elif name == "straight":
         found = value * (book.field("rate", rows) + book.field("spread_bp", rows) / 1e4)
     elif name == "ascot":

@@ -39,7 +39,7 @@ from backtest.products.convertible.product import Convertibles
 from backtest.strategies.lookup import StrategyLike
 
 _AHEAD_DAYS = 7
-_ON_REQUEST = ("government", "straight", "ascot")
+_ON_REQUEST = ("government", "straight", "ascot", "fx")
 """Instruments that a product's book has only if they are asked for."""
 
 

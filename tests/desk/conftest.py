@@ -29,7 +29,7 @@ def market():
 @pytest.fixture(scope="package", autouse=True)
 def each_book_once():
     """Building takes most of the time, so a market's book serves all strategies."""
-    built, needs = {}, frozenset({"government", "straight", "ascot", "merton"})
+    built, needs = {}, frozenset({"government", "straight", "ascot", "merton", "fx"})
 
     def once(market, product, asked, progress):
         wanted = needs if product.proxies else asked & needs

@@ -57,6 +57,11 @@ def spring(market):
 def test_every_strategy_with_a_band(spring, strategy):
     """Two bonds share a stock and a CDS name, and all share the index, the proxy and the rates."""
     options, date = {"product": PRODUCT, "rebalance": bt.Rebalance(band=0.004)}, "2021-04-21"
+    if strategy == "fx-hedge":
+        fx = spring["stocks"].query("ticker == 'SIM02'").eval("rate = close / close.mean()")
+        fx = fx[["date", "rate"]].assign(currency="EUR", base="USD")
+        bonds = spring["bonds"].assign(stock_currency=["EUR", "EUR", *["USD"] * 4])
+        spring = bt.Market(**spring.tables() | {"bonds": bonds, "fx": fx})
     fund = bt.fund(spring, Constant, 1e8, strategy, **options)
     sheet = bt.orders(spring, eve(fund, date), strategy, date=date, **options)
     assert len(check(fund, sheet, date))

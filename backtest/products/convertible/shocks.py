@@ -77,6 +77,8 @@ class Revaluer:
         if own.kind.name in SHARES:
             size = own.value if own.cost_per_bp is None else 1e4 * own.cost_per_bp
             return shock.stock * size[rows]
+        if name == "fx":
+            return np.zeros(len(rows))
         if own.kind.name == "government":
             assert labels is not None
             return self._government(rows, labels, shock.rate_bp)
