@@ -12,7 +12,7 @@ import backtest as bt
 from backtest.models.index_hedge import variance_left
 from backtest.research.diversification import by_names
 from benchmarks.common import MARKETS
-from benchmarks.findings import LATER_YEARS, variances
+from benchmarks.findings import LATER_YEARS, ratios
 
 THREE = ("CSI.CONVERTIBLE", "CSI1000.TR", "CSI300.TR")
 CAPITAL = 1e9
@@ -40,9 +40,7 @@ def proxies() -> None:
             rows[f"{name} {' '.join(tickers)}"] = {
                 "median": medians["variance_vs_unhedged"][name],
                 **{
-                    label: np.nanmedian(
-                        variances(result, name, own)[0] / variances(result, "unhedged", own)[0]
-                    )
+                    label: np.nanmedian(ratios(result, (name, "unhedged"), own)[0])
                     for label, own in parts.items()
                 },
                 "fund": books[name],
