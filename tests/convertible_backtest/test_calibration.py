@@ -70,6 +70,17 @@ def test_carried_risks_are_near_those_of_each_day():
         assert of_b(quick, risk) == pytest.approx(of_b(exact, risk), rel=0.25)
 
 
+@pytest.mark.parametrize("clause", ["call", "put", "reset", ""])
+def test_bumped_risks_have_no_spikes_as_the_stock_drifts(clause):
+    terms = {name: value for name, value in CHINESE.items() if name.startswith(clause)}
+    close = np.linspace(55, 150, 400)
+    given = tables(weekdays(400), close, close + 30, **terms)
+    given["bond_prices"] = given["bond_prices"].assign(volatility=0.3, spread_bp=150.0)
+    risks = run(given, refresh_move=0).risks[["vega", "cr01", "rho"]]
+    spikes = (risks - risks.rolling(5, center=True).median()).abs().max() / risks.abs().max()
+    assert spikes.max() < 0.05
+
+
 @pytest.fixture(scope="module")
 def peers():
     return together(*(quoted_at(0.5, n, f"P{n}", 400.0) for n in range(1, 5)))

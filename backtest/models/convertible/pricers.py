@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.arrays import Floats
+from backtest.arrays import Flags, Floats
 from backtest.errors import InputError, unknown_name
 from backtest.models.convertible import (
     closed_form,
@@ -64,10 +64,16 @@ class Pricer:
         """Whether calls, puts and early conversion are modelled."""
         return self.model != "floor-plus-call"
 
-    @property
-    def smooth(self) -> bool:
-        """Whether the price on a fixed grid is continuous in the inputs."""
-        return self.model not in ("tf", "tree")
+    def smooth(self, rows: Rows) -> Flags:
+        """Whether each row's price on a fixed grid is continuous in the inputs.
+
+        A call's intensity and a conditional put are switched on node by node, in small jumps.
+        """
+        switched = np.isfinite(rows.inputs[:, given.CALL_INTENSITY])
+        switched |= rows.term(terms.PUT_TRIGGER) > 0
+        return ~(switched & (rows.inputs[:, given.GENERAL] > 0)) & (
+            self.model not in ("tf", "tree")
+        )
 
     def adapt(self, rows: Rows) -> Rows:
         """The rows with the input that this model fixes, each marked with its solver."""

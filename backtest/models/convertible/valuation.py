@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backtest.arrays import Floats
+from backtest.arrays import Flags, Floats
 from backtest.errors import unknown_name
 from backtest.models.convertible import closed_form, periods as term, rows as given
 from backtest.models.convertible.contract import Convertible
@@ -146,19 +146,23 @@ def checked_risks(risks: Sequence[str]) -> list[str]:
 
 
 def bumped_risk(
-    risk: str, rows: Rows, price: Floats, solve: Callable[[Rows], Floats], smooth: bool = True
+    risk: str,
+    rows: Rows,
+    price: Floats,
+    solve: Callable[[Rows], Floats],
+    smooth: Flags | bool = True,
 ) -> Floats:
     """One of `RISKS`, from solves with its input moved.
 
-    A `smooth` model takes one tiny step up. The others jump as nodes change sides, so they take
+    The `smooth` rows take one tiny step up. The others jump as nodes change sides, so they take
     a wide step each way.
     """
     column = {"vega": given.VOLATILITY, "cr01": given.HAZARD, "rho": given.SHIFT}[risk]
     base = rows.inputs[:, column]
     size = 0.002 * base if risk == "vega" else 2e-5
-    high, low = base + size, base
-    if not smooth:
-        high, low = base + 75 * size, base - 75 * size
+    wide = 75 * size
+    high, low = base + np.where(smooth, size, wide), base - np.where(smooth, 0.0, wide)
+    if not np.all(smooth):
         low = np.maximum(low, 0.0) if risk == "cr01" else low
         price = solve(rows.changed(column, low))[:, 0]
     slope = (solve(rows.changed(column, high))[:, 0] - price) / (high - low)
@@ -209,4 +213,4 @@ def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats
         "fx_delta": np.where(foreign, 0.01 * delta * parity, 0.0),
         "theta": theta,
         "jump_to_default": defaulted - price,
-    } | {risk: bumped_risk(risk, rows, price, solve, pricer.smooth) for risk in risks}
+    } | {risk: bumped_risk(risk, rows, price, solve, pricer.smooth(rows)) for risk in risks}
