@@ -38,6 +38,7 @@ _OURS = {
     "rate-hedge": "#440044",
     "proxy-hedge": "#66cc88",
     "merton-delta": "#ee0044",
+    "fx-hedge": "#3333ee",
     "additive-static": "#0072b2",
     "single-calls": "#e69f00",
     "dynamic-delta": "#009e73",

@@ -1,5 +1,7 @@
 """`backtest barrier` and its tearsheet."""
 
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
@@ -52,7 +54,8 @@ def test_bad_input_gets_one_message_and_writes_nothing(barrier, tmp_path, argume
 @pytest.mark.parametrize("changes", [{"end": START}, {"names": ("A",), "barrier": 0}])
 def test_the_sections_draw_for_one_day_and_for_one_name(changes):
     result = bt.run(market(table(random_closes())), product=product(**changes))
-    report = Report(Document("", "", sheet._sections(result)))
+    sections = sheet.BarrierPages().sections(SimpleNamespace(result=result))
+    report = Report(Document("", "", sections))
     assert len(report.charts) == 4
     assert all(report.figure(name).axes[0].lines for name in report.charts)
 

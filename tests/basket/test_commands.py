@@ -74,7 +74,7 @@ def test_run_writes_its_folder_and_names_the_marking_everywhere(command, tmp_pat
     market().save(tmp_path / "market")
     options = f"--names A,B,C,D,E --k 2 --start {START} --years 2 --marking paper".split()
     status, out, err = command("basket", tmp_path / "market", *options, "--out", tmp_path / "run")
-    assert status == 0 and "spread-delta: The paper's marking" in err
+    assert status == 0 and "spread-delta: marking=paper fixes the curves" in err
     summary = pd.read_csv(tmp_path / "run" / "summary.csv")
     page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     about = (tmp_path / "run" / "run.json").read_text(encoding="utf-8")

@@ -61,7 +61,7 @@ def test_it_ends_with_all_that_repeats_the_run(saved, pages):
     assert f"numpy{about['versions']['numpy']}" in ending
     for group in ("product", "costs", "rebalance"):
         for name, value in about["settings"][group].items():
-            assert f"{name}={value}".lower() in ending.lower()
+            assert f"{name}={'' if value == [] else value}".lower() in ending.lower()
 
 
 def printed(text, folder, pdf_pages):
