@@ -2,13 +2,16 @@
 
 import contextlib
 import ctypes
+import gc
 from pathlib import Path
 
 import psutil
+import pyarrow as pa
 
 from backtest.errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_FEW_ROWS = 30_000
 
 
 def free_bytes() -> int:
@@ -32,10 +35,15 @@ def require_memory(needed_bytes: int, what: str, remedy: str) -> None:
         )
 
 
-def release_freed() -> None:
-    """Hand freed memory back to the system, where the C library can.
+def release_freed(rows: int) -> None:
+    """After work on many `rows`, hand freed memory back to the system, where the C library can.
 
     Each thread keeps what it has freed for itself, so a later stage would add to it, not reuse it.
     """
+    if rows < _FEW_ROWS:
+        return
+    # Compiling a kernel leaves cycles that hold the frames of its callers, with all their arrays.
+    gc.collect()
+    pa.default_memory_pool().release_unused()
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

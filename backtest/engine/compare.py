@@ -21,7 +21,7 @@ from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.engine.strategy import UNHEDGED, Strategy
 from backtest.market.market import Market
-from backtest.memory import require_memory
+from backtest.memory import release_freed, require_memory
 from backtest.notes import counted, left_out
 from backtest.progress import progress_bar
 from backtest.version import VERSION
@@ -67,6 +67,7 @@ def compare(
                 for name, table in product.tables(outcome).items():
                     tables[name].append(table.assign(strategy=label))
                 outcome.ledger.pack()
+                release_freed(len(book.days))
                 for name, make in _MAKERS.items():
                     parts[name].append(partial(_part, make, outcome, label, data))
             else:

@@ -83,7 +83,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
 
     fair, fair_notes = fair_prices(valued.unquoted, settled.priced)
-    release_freed()
+    release_freed(len(universe.days))
 
     # The book leaves out the days after a position has ended, and those on which it is set aside.
     kept = settled.live | ~universe.days.ever(opening.opens)
@@ -168,8 +168,10 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             *hedges.notes,
         ],
     )
-    revaluer = Revaluer(valued.pricer, book, np.flatnonzero(kept))
-    book.tables["stress"] = unit_gains(revaluer, settled.priced[kept])
+    revaluer, priced = Revaluer(valued.pricer, book, np.flatnonzero(kept)), settled.priced[kept]
+    del valued, settled, fair
+    release_freed(len(days))
+    book.tables["stress"] = unit_gains(revaluer, priced)
     return book
 
 

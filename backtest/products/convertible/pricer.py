@@ -259,5 +259,5 @@ class Pricer:
         if len(rows) > _CHUNK:
             # The simulated walks behind counted triggers are large, and their fits are kept apart.
             counting._first_window.cache_clear()
-            release_freed()
+            release_freed(len(rows))
         return results

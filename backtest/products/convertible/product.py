@@ -78,7 +78,7 @@ class Convertibles(Settings, Product):
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
         book = build_book(market, self, needs, progress)
-        release_freed()
+        release_freed(len(book.days))
         return book
 
     def tables(self, outcome: Outcome) -> Mapping[str, pd.DataFrame]:
