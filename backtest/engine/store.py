@@ -16,6 +16,7 @@ from backtest.engine.packed import parts_of
 from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.locks import reads_folder
+from backtest.memory import release_freed
 from backtest.notes import Note
 from backtest.output import write_csv, write_json
 
@@ -64,7 +65,9 @@ def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
             for first in range(0, max(len(part), 1), _ROWS_AT_ONCE):
                 rows = part.iloc[first : first + _ROWS_AT_ONCE]
                 writer.write_table(pa.Table.from_pandas(rows, schema, False, nthreads=1))
+            written = len(part)
             del part, rows  # Before the next is made.
+            release_freed(written)
 
 
 @reads_folder
