@@ -136,10 +136,13 @@ def _on_request(product: Product) -> list[Note]:
     ]
 
 
-def save_run(result: Result, folder: str | Path, *, report: bool = True) -> None:
+def save_run(
+    result: Result, folder: str | Path, *, report: bool = True, full_report: bool = False
+) -> None:
     """Write a run folder, with its tearsheets unless `report` is false: whole or not at all.
 
-    Our earlier files in `folder` are replaced, and all others are left alone.
+    Our earlier files in `folder` are replaced, and all others are left alone. `full_report` is as
+    in `report`.
 
     >>> import backtest as bt
     >>> result = bt.run(bt.simulate_market(issuers=1, years=1), "bs-delta")
@@ -152,7 +155,7 @@ def save_run(result: Result, folder: str | Path, *, report: bool = True) -> None
         if report:
             from backtest.reporting import report as describe
 
-            describe(result).write(stage)
+            describe(result, full_report=full_report).write(stage)
 
 
 def check_run_folder(folder: str | Path, report: bool, more: Iterable[str] = ()) -> None:

@@ -15,11 +15,14 @@ from backtest.tearsheet.pages import Pages
 from backtest.tearsheet.report import Report
 
 
-def report(result: Result, position: str | None = None) -> Report:
+def report(result: Result, position: str | None = None, *, full_report: bool = False) -> Report:
     """The tearsheet of a run or, in full, of one `position` in it.
 
     `result` is from `run` or `load_run`, and `position` is a name in its `positions`. Returns a
     `Report`, which shows itself in a notebook and has `save(folder)`, `charts` and `figure(name)`.
+
+    The PDF of many positions is about eight pages. With `full_report` it also has the pages of the
+    notable positions, the table of every position and every note, as the HTML always does.
 
     >>> import backtest as bt
     >>> market = bt.simulate_market(issuers=2, years=1)
@@ -33,7 +36,7 @@ def report(result: Result, position: str | None = None) -> Report:
         )
     if isinstance(result, FundResult):
         return Report(fund_document(result, position))
-    document = compose(result, position, _pages(result.about["product"]))
+    document = compose(result, position, _pages(result.about["product"]), full_report)
     return Report(document) if position is None else Report(document, _stem(position))
 
 

@@ -38,6 +38,7 @@ def barrier(
     lag: options.Lag = 0,
     changes: options.Set = None,
     no_report: options.NoReport = False,
+    full_report: options.FullReport = False,
 ) -> None:
     """Backtest hedges of a short down-and-out call on a basket of stocks.
 
@@ -51,7 +52,7 @@ def barrier(
     flags = {"names": names, "start": start, "end": end, "roll": roll, "last_start": last_start}
     terms = {"years": years, "strike": strike, "barrier": barrier}
     setup = options.configure(Barrier, flags | terms, changes)
-    result = options.run_and_save(market, setup, strategy, lag, out, not no_report)
+    result = options.run_and_save(market, setup, strategy, lag, out, not no_report, full_report)
     if result.positions["finished"].any():
         table = error_table(result)
         print(f"\n{table.title}")

@@ -24,13 +24,14 @@ def cds(
     lag: options.Lag = 0,
     changes: options.Set = None,
     no_report: options.NoReport = False,
+    full_report: options.FullReport = False,
 ) -> None:
     """Backtest index hedges of a book of credit default swaps."""
     from backtest.products.cds.product import CreditSwaps
 
     flags = {"names": names, "years": years, "side": side, "start": start, "end": end}
     setup = options.configure(CreditSwaps, flags | {"index": index}, changes)
-    options.run_and_save(market, setup, strategy, lag, out, not no_report)
+    options.run_and_save(market, setup, strategy, lag, out, not no_report, full_report)
 
 
 def register(app: typer.Typer) -> None:

@@ -38,6 +38,10 @@ Proxies = Annotated[
 ]
 Lag = Annotated[int, typer.Option(metavar="N", help="Fill each order N closes after its decision.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the HTML and PDF tearsheets.")]
+FullReport = Annotated[
+    bool,
+    typer.Option("--full-report", help="Also draw the notable positions, and print every row."),
+]
 Set = Annotated[
     list[str] | None,
     typer.Option(
@@ -79,6 +83,7 @@ def run_and_save(
     lag: int,
     out: Path,
     report: bool,
+    full_report: bool = False,
 ) -> "Result":
     """Run what `configure` returned, write the folder and print the comparison."""
     from backtest import api
@@ -94,15 +99,15 @@ def run_and_save(
         lag=lag,
         progress=True,
     )
-    save_and_print(result, out, report)
+    save_and_print(result, out, report, full_report)
     return result
 
 
-def save_and_print(result: "Result", out: Path, report: bool) -> None:
+def save_and_print(result: "Result", out: Path, report: bool, full_report: bool = False) -> None:
     from backtest import api
     from backtest.cli import terminal
 
     terminal.print_notes(result.notes)
-    api.save_run(result, out, report=report)
+    api.save_run(result, out, report=report, full_report=full_report)
     terminal.print_result(result)
     print(f"Written to {out}" + (f". Open {out / 'report.html'}" if report else ""))

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from backtest.cli import options
+
 
 def report(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The output folder of a run.")],
@@ -14,6 +16,7 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder to write to; by default, RUN.")
     ] = None,
+    full_report: options.FullReport = False,
 ) -> None:
     """Draw the tearsheets of a saved run, or of one of its positions."""
     from backtest.engine.store import load_run
@@ -22,7 +25,7 @@ def report(
 
     # Held throughout, so that the pages cannot land beside the tables of a newer run.
     with locked(out or run):
-        page, pdf = describe(load_run(run), position).save(out or run)
+        page, pdf = describe(load_run(run), position, full_report=full_report).save(out or run)
     print(f"Written {page} and {pdf}")
 
 

@@ -22,6 +22,7 @@ def run(
     lag: options.Lag = 0,
     changes: options.Set = None,
     no_report: options.NoReport = False,
+    full_report: options.FullReport = False,
 ) -> None:
     """Backtest hedges of a market's convertible and straight bonds."""
     from backtest.products.convertible.product import Convertibles
@@ -29,16 +30,20 @@ def run(
     flags = {"bonds": bond or None, "start": start, "end": end, "index": index}
     flags["proxies"] = proxy or None
     setup = options.configure(Convertibles, flags, changes)
-    options.run_and_save(market, setup, strategy, lag, out, not no_report)
+    options.run_and_save(market, setup, strategy, lag, out, not no_report, full_report)
 
 
-def demo(out: options.Out = Path("reports/demo"), no_report: options.NoReport = False) -> None:
+def demo(
+    out: options.Out = Path("reports/demo"),
+    no_report: options.NoReport = False,
+    full_report: options.FullReport = False,
+) -> None:
     """Backtest every convertible hedge on a simulated market."""
     from backtest.market.simulate import simulate_market
     from backtest.products.convertible.product import Convertibles
 
     setup = options.configure(Convertibles, {}, None)
-    options.run_and_save(simulate_market(), setup, None, 0, out, not no_report)
+    options.run_and_save(simulate_market(), setup, None, 0, out, not no_report, full_report)
 
 
 def register(app: typer.Typer) -> None:

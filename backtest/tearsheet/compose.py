@@ -10,7 +10,7 @@ from backtest.tearsheet.pages import Pages
 from backtest.tearsheet.verdict import verdict
 
 
-def compose(result: Result, position: str | None, own: Pages) -> Document:
+def compose(result: Result, position: str | None, own: Pages, full: bool) -> Document:
     def of_position(name: str) -> tuple[str, list[Section]]:
         return _position(Findings(only(result, name), own.noun), own)
 
@@ -23,7 +23,7 @@ def compose(result: Result, position: str | None, own: Pages) -> Document:
     else:
         title = f"Hedges compared: {formats.count(found.size, own.kind(result))}"
         subtitle = " · ".join([result.about["market"], _window(found)])
-        listed, pages = directory(found, of_position)
+        listed, pages = directory(found, of_position, full)
         book = [*universe.books(found), *own.book(found), performance.sources(found)]
         sections = [verdict(found), universe.distribution(found), *own.sections(found)]
         sections += [Section("The book as a whole", book), listed[0]]

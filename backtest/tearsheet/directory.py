@@ -21,7 +21,7 @@ _MOST_SKETCHED_LINES = 4000
 
 
 def directory(
-    found: Findings, detail: Callable[[str], tuple[str, list[Section]]]
+    found: Findings, detail: Callable[[str], tuple[str, list[Section]]], full: bool
 ) -> tuple[list[Section], list[Page]]:
     """Sections that list the notable positions and all of them, and a page for each position.
 
@@ -34,7 +34,7 @@ def directory(
     for name, reason in reasons.items():
         subtitle, sections = detail(name)
         named = [_prefixed(section, name) for section in sections]
-        pages.append(Page(keys[name], found.title(name), f"{reason} · {subtitle}", named))
+        pages.append(Page(keys[name], found.title(name), f"{reason} · {subtitle}", named, full))
     pages += _brief_pages(found, {name: key for name, key in keys.items() if name not in reasons})
     notable = Table(
         "",

@@ -19,7 +19,7 @@ def result(market):
 def saved(result, tmp_path_factory):
     """The run's folder, with its tearsheets. Tests only read it."""
     folder = tmp_path_factory.mktemp("run")
-    bt.save_run(result, folder)
+    bt.save_run(result, folder, full_report=True)
     return folder
 
 

@@ -52,6 +52,6 @@ def test_it_replaces_its_own_files_and_nobody_else_s(tmp_path):
 
 
 def test_a_saved_run_gives_the_same_report_again(saved, tmp_path, command):
-    assert command("report", saved, "--out", tmp_path)[0] == 0
+    assert command("report", saved, "--out", tmp_path, "--full-report")[0] == 0
     for name in ("report.html", "report.pdf"):
         assert (tmp_path / name).read_bytes() == (saved / name).read_bytes()
