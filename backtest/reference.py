@@ -46,14 +46,22 @@ def documented(kind: Settings) -> Settings:
     return kind
 
 
+def summary(kind: type) -> str:
+    """The first paragraph of a class's own docstring, on one line. Empty if it has none."""
+    text = vars(kind).get("__doc__") or ""
+    text = inspect.cleandoc(text.text if isinstance(text, _Help) else text)
+    # A dataclass with no docstring is given its signature for one.
+    return "" if text.startswith(f"{kind.__name__}(") else " ".join(text.split("\n\n")[0].split())
+
+
 class _Help:
     """A docstring that is completed when it is read, since reading source would slow start-up."""
 
     def __init__(self, kind: type, text: str):
-        self._kind, self._text = kind, text
+        self._kind, self.text = kind, text
 
     def __get__(self, instance: Any, owner: type | None = None) -> str:
-        return f"{inspect.cleandoc(self._text)}\n\n{as_text(self._kind)}".rstrip()
+        return f"{inspect.cleandoc(self.text)}\n\n{as_text(self._kind)}".rstrip()
 
 
 def _shown(field: dataclasses.Field[Any]) -> str:

@@ -19,7 +19,7 @@ from backtest.engine.packed import Parts, joined
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
-from backtest.engine.strategy import UNHEDGED, Strategy
+from backtest.engine.strategy import UNHEDGED, Strategy, descriptions
 from backtest.market.market import Market
 from backtest.memory import release_freed, require_memory
 from backtest.notes import counted, left_out
@@ -91,6 +91,7 @@ def compare(
     }
     summary.insert(summary.columns.get_loc("marking") + 1, "data", data)
     about = {"marking": sorted(set(summary["marking"])), "settings": chosen}
+    about["descriptions"] = descriptions(strategies)
     return Result(
         summary=summary.sort_index(kind="stable", ignore_index=True),
         positions=book.positions,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from backtest.engine.view import View
 from backtest.notes import Note
-from backtest.reference import documented
+from backtest.reference import documented, summary
 
 Targets = Mapping[str, ArrayLike]
 """Units to hold, by instrument: one number for all positions, or an array with one for each."""
@@ -27,6 +27,8 @@ def with_name_and_settings(kind: Any) -> None:
 @dataclass_transform(kw_only_default=True)
 class Strategy:
     """What to hold against a position. Annotated attributes are its settings.
+
+    The first paragraph of its docstring tells a tearsheet's reader what it does.
 
     >>> import backtest as bt
     >>> class HalfDelta(bt.Strategy):
@@ -70,10 +72,15 @@ class Strategy:
 
 
 class Unhedged(Strategy):
-    """Hold the position alone."""
+    """Hold the position alone, with no hedge."""
 
     def hedge(self, view: View) -> Targets:
         return {}
 
 
 UNHEDGED = Unhedged.name
+
+
+def descriptions(strategies: Mapping[str, Any]) -> dict[str, str]:
+    """What each does, by label, for a run to keep: its tearsheet loads no code of the user's."""
+    return {label: text for label, own in strategies.items() if (text := summary(type(own)))}

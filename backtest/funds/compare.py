@@ -15,7 +15,7 @@ from backtest.engine.compare import provenance
 from backtest.engine.fund_result import FundResult
 from backtest.engine.outcome import MODEL_MARKED_HEDGE
 from backtest.engine.packed import Parts
-from backtest.engine.strategy import UNHEDGED, Strategy
+from backtest.engine.strategy import UNHEDGED, Strategy, descriptions
 from backtest.funds import figures
 from backtest.funds.dated import Dated
 from backtest.funds.figures import Path
@@ -91,6 +91,7 @@ def compare(
         "end": str(dates[-1]),
         "fund": about_fund(universe, mandate) | {"benchmark": benchmark},
         "settings": described(universe, mandate, {label: strategies[label] for label in funds}),
+        "descriptions": descriptions({**strategies, "the selection": mandate.selection}),
     }
     positions = book.positions.drop(columns=["quantity", "capital"]).iloc[ever]
     return FundResult(

@@ -17,7 +17,10 @@ class Equal(Selection):
 
 
 class MarketValue(Selection):
-    """Every eligible bond by its value outstanding: `amount_outstanding`, else `issue_size`."""
+    """Every eligible bond by its value outstanding.
+
+    The amount is `amount_outstanding`, else `issue_size`.
+    """
 
     def select(self, view: View) -> Floats:
         if not {"amount_outstanding", "issue_size"} & set(view.fields):
@@ -43,7 +46,7 @@ class DoubleLow(Ranking):
 
 
 class Cheapest(Ranking):
-    """The bonds whose `fair_price`, made without their own quotes, is highest over their price."""
+    """The bonds whose fair price, made without their own quotes, is highest over their price."""
 
     def score(self, view: View) -> Floats:
         return view.fair_price / view.price

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from backtest.costs import Costs
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
+from backtest.engine.strategy import descriptions
 from backtest.errors import InputError
 from backtest.funds.lookup import SelectionLike
 from backtest.funds.rules import FundRules
@@ -195,6 +196,7 @@ def _manifest(plan: Plan, outline: Outline | Failure) -> dict[str, Any]:
     return outline.about | {
         "strategy": plan.setup.strategy.name,
         "settings": plan.setup.describe(),
+        "descriptions": descriptions({plan.setup.strategy.name: plan.setup.strategy}),
         "cells": len(plan.cells),
         "sample": plan.sample,
         "key": plan.key,

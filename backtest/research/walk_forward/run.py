@@ -13,6 +13,7 @@ from backtest.engine import store
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
+from backtest.engine.strategy import descriptions
 from backtest.errors import InputError
 from backtest.funds.lookup import SelectionLike
 from backtest.funds.rules import FundRules
@@ -24,7 +25,7 @@ from backtest.research.sweep.record import Objective
 from backtest.research.sweep.result import Sweep
 from backtest.research.sweep.run import complete, write_report
 from backtest.research.walk_forward.fund import stitch_fund
-from backtest.research.walk_forward.stitch import stitch
+from backtest.research.walk_forward.stitch import IN_SAMPLE_BEST, WALK_FORWARD, stitch
 from backtest.research.walk_forward.windows import Windows
 from backtest.strategies.lookup import StrategyLike
 
@@ -153,6 +154,10 @@ def _out_of_sample(plan: Plan, folder: Folder, swept: Sweep, rule: Windows) -> R
         "strategy": plan.setup.strategy.name,
         "strategy_settings": settings.describe(plan.setup.strategy),
         "in_sample_best": best,
+    }
+    result.about["descriptions"] = descriptions(api.baselines(plan.setup.model)) | {
+        WALK_FORWARD: "Trade, in each window, the settings that did best before it.",
+        IN_SAMPLE_BEST: "Trade throughout the settings that hindsight picks, which no one could.",
     }
     return result
 

@@ -27,7 +27,10 @@ _SWITCH = 2.0
 
 
 class CorrelationDelta(Strategy):
-    """Offset the first derivative in each of q loadings, with q instruments."""
+    """Hold the swaps that offset the basket's gain from a small change in correlation.
+
+    It offsets the first derivative in each of q loadings, with q instruments.
+    """
 
     needs: ClassVar[tuple[str, ...]] = ("loading_delta",)
     second_order: ClassVar[bool] = False
@@ -131,7 +134,10 @@ class CorrelationDelta(Strategy):
 
 
 class CorrelationDeltaGamma(CorrelationDelta):
-    """Offset the first and second derivatives in q loadings, with 2q + q(q - 1) / 2 instruments."""
+    """Hold the swaps that offset both the slope and the curvature of the value in correlation.
+
+    It offsets the first and second derivatives in q loadings, with 2q + q(q - 1) / 2 instruments.
+    """
 
     needs = ("loading_gamma",)
     second_order = True

@@ -8,7 +8,10 @@ _FEWEST_MOVES = 20
 
 
 class IndexHedge(Strategy):
-    """Offset each name's spread delta, times the trailing beta of its spread to the index's."""
+    """Offset each name's spread risk with a CDS index, by how that name has followed the index.
+
+    That is its spread delta, times the trailing beta of its spread to the index's.
+    """
 
     needs = ("index",)
     window: int = 252

@@ -7,8 +7,9 @@ from backtest.tools import Strategy, Targets, View, normalise, require
 
 
 class MinVariance(Strategy):
-    """Scale each name's spread hedge by a trailing regression of the basket's gains on all of them.
+    """Start from each name's CDS hedge, and learn from past gains the sizes of least variance.
 
+    Each name's spread hedge is scaled by a trailing regression of the basket's gains on them all.
     The scales start at 1. They learn what the deltas miss: curves that twist, and correlation that
     rises with spreads. Days with a default are left out, since one jump would swamp the rest.
     """

@@ -12,7 +12,7 @@ def matching_cds(view: View, spread_delta: Floats) -> Floats:
 
 
 class SpreadDelta(Strategy):
-    """Offset the basket's gain from a 1 bp rise in each name's curve."""
+    """Trade each name's CDS to offset the basket's gain from a 1 bp rise in that name's spread."""
 
     needs = ("quoted_cds",)
 

@@ -9,7 +9,10 @@ from backtest.tools import Note, QuoteSpans, Strategy, Targets, View, counted, n
 
 
 class IndexHedge(Strategy):
-    """Hold the index at the minimum-variance beta of the past, in units of each swap's CR01."""
+    """Hold the amount of a CDS index that would have hedged the swap's spread risk best so far.
+
+    That is the minimum-variance beta of the past, in units of each swap's CR01.
+    """
 
     needs = ("index",)
 

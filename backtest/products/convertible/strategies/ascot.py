@@ -4,7 +4,7 @@ from backtest.tools import Strategy, Targets, View
 
 
 class Ascot(Strategy):
-    """Swap the bond for a model-marked call on it, and sell the call's delta."""
+    """Swap the bond for a model-marked call on it, and sell shares against the call's delta."""
 
     needs = ("ascot",)
 

@@ -5,7 +5,10 @@ from backtest.tools import Targets, View
 
 
 class BsDelta(WithRates):
-    """Sell the model's delta, with the credit spread held fixed. F is measured against this."""
+    """Sell the shares that offset the model's delta, with the credit spread held fixed.
+
+    F is measured against this.
+    """
 
     def hedge(self, view: View) -> Targets:
         return {"stock": -view.delta_shares} | self.rate_targets(view)

@@ -114,9 +114,14 @@ class _CreditDelta(WithRates):
         return np.nan_to_num(response)
 
     def notes(self, view: View) -> list[Note]:
+        assumed = (
+            "With no CDS history to fit, a 1% fall in the stock was taken to widen the spread by "
+            f"{self.default_p:g}%. That is the setting default_p."
+        )
+        bounded = f"The spread's fitted move for 1% of the stock was held to ±{MAX_P:g}%."
         found = (
-            ("p_default", f"No CDS history to fit, so p = {self.default_p:g}.", self._defaulted),
-            ("p_bounded", f"The fitted p was beyond ±{MAX_P:g}, and held there.", self._bounded),
+            ("p_default", assumed, self._defaulted),
+            ("p_bounded", bounded, self._bounded),
             ("vega_unfitted", "Too little history for the vega term, so none.", self._no_vega),
         )
         return [
@@ -127,14 +132,20 @@ class _CreditDelta(WithRates):
 
 
 class CreditDeltaLevel(_CreditDelta):
-    """p from the regression of log spread on log stock."""
+    """Sell delta, plus shares for credit risk, from how past spread and stock levels related.
+
+    p is from the regression of log spread on log stock.
+    """
 
     def observe(self, stock: Floats, stock_return: Floats, spread: Floats) -> tuple[Floats, Floats]:
         return stock, spread
 
 
 class CreditDeltaReturn(_CreditDelta):
-    """p from the regression of the spread's log return on the stock's, over `horizon` dates."""
+    """Sell delta, plus shares for credit risk, from how past spread and stock moves related.
+
+    p is from the regression of the spread's log return on the stock's, over `horizon` dates.
+    """
 
     def observe(self, stock: Floats, stock_return: Floats, spread: Floats) -> tuple[Floats, Floats]:
         return stock_return, self._change("spread", spread)

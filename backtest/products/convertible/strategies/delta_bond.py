@@ -4,7 +4,7 @@ from backtest.tools import Strategy, Targets, View
 
 
 class DeltaBond(Strategy):
-    """Sell delta, and enough of the issuer's model-marked straight bond to offset CR01."""
+    """Sell delta, and enough of the issuer's model-marked straight bond to offset spread risk."""
 
     needs = ("straight",)
 

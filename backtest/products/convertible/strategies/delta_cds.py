@@ -5,7 +5,7 @@ from backtest.tools import Targets, View
 
 
 class DeltaCds(WithRates):
-    """Sell delta, and buy the protection whose CR01 offsets the bond's."""
+    """Sell delta, and buy the issuer's CDS protection that offsets the bond's spread risk."""
 
     needs = ("cds",)
 

@@ -4,7 +4,7 @@ from backtest.tools import Strategy, Targets, View
 
 
 class FxHedge(Strategy):
-    """Sell the stock's currency against the FX delta, and no shares.
+    """Sell the stock's currency against the bond's exchange-rate risk, and no shares.
 
     `bs-delta` needs none of it: the shares that it sells are in that currency.
     """

@@ -11,9 +11,10 @@ from backtest.tools import Floats, Note, QuoteSpans, Targets, View, counted, req
 
 
 class IndexHedge(WithRates):
-    """Sell delta, and hold the index at the minimum-variance beta of the hedged past.
+    """Sell delta, and hold the amount of a CDS index that would have hedged best so far.
 
-    The beta is in units of the bond's CR01, so the hedge shrinks as the bond turns into stock.
+    That is the minimum-variance beta of the hedged past. It is in units of the bond's CR01, so the
+    hedge shrinks as the bond turns into stock.
     """
 
     needs = ("index",)

@@ -7,7 +7,7 @@ from backtest.tools import Targets, View
 
 
 class MertonDelta(WithRates):
-    """Sell delta, and the shares whose fall would offset the rise in spread that Merton predicts.
+    """Sell delta, plus shares for credit risk, by how Merton's model ties spread to stock.
 
     For a straight bond they are worth (1 / N(d1) - 1) E / D of its price.
     """

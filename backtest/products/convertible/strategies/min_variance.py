@@ -22,7 +22,7 @@ _PROXY_SCALE = 2.0
 
 
 class MinVariance(WithRates):
-    """Start from delta and CR01, and learn the correction that would have left the least variance.
+    """Start from the model's hedges, and learn from past returns the mix of least variance.
 
     Stock, proxies, CDS, index and rates are solved together, from one fresh quote to the next. The
     correction depends on moneyness and spread, and is shrunk toward the universe's while a bond's

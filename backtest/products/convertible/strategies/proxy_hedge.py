@@ -10,7 +10,7 @@ from backtest.tools import Targets, View, require
 
 
 class ProxyHedge(WithRates):
-    """Sell the mix of the proxies that has moved most like the bond, and nothing else.
+    """Sell the mix of indices or funds that has moved most like the bond, and nothing else.
 
     It starts from the bond's delta, shared equally between them, and learns from the bond's own
     past and from its peers'.

@@ -6,9 +6,10 @@ from backtest.tools import Flags, Floats, Strategy, Targets, View, normalise
 
 
 class RateHedge(Strategy):
-    """Sell the par government bonds that offset every key-rate DV01, and nothing else.
+    """Sell the government bonds that offset interest-rate risk at each tenor, and nothing else.
 
-    Where all the bonds are straight, F is measured against this.
+    They are par bonds, matched to the key-rate DV01s. Where all the bonds are straight, F is
+    measured against this.
     """
 
     needs = ("government",)
