@@ -33,13 +33,13 @@ if TYPE_CHECKING:
     from backtest.funds.selection import Ranking as Ranking, Selection as Selection
     from backtest.market.checks import check_market as check_market
     from backtest.market.importing import import_file as import_file
-    from backtest.market.load import load_market as load_market
     from backtest.market.market import Market as Market
     from backtest.market.simulate import simulate_market as simulate_market
     from backtest.products.barrier.product import Barrier as Barrier
     from backtest.products.basket.product import Basket as Basket
     from backtest.products.cds.product import CreditSwaps as CreditSwaps
     from backtest.products.convertible.product import Convertibles as Convertibles
+    from backtest.repeat import load_market as load_market
     from backtest.reporting import report as report
     from backtest.research.credit_link import credit_link as credit_link
     from backtest.research.study import study as study

@@ -24,14 +24,15 @@ from backtest.funds.mandate import Mandate
 from backtest.funds.replay import with_all_traded
 from backtest.funds.rules import FundRules
 from backtest.funds.universe import Universe
-from backtest.market.load import load_market
 from backtest.market.market import Market
 from backtest.notes import Note, concerning
 from backtest.output import check_writable, staged_folder
+from backtest.repeat import Repeat, load_market
 from backtest.strategies import lookup
 from backtest.strategies.lookup import StrategyLike
 
 FUND_FILES = ("fund.parquet", "fills.parquet")
+_OWN_COMMANDS = ("cds", "basket", "barrier")
 
 
 def run(
@@ -62,12 +63,15 @@ def run(
     product = checked_product(product)
     named = by_label(strategies or (), product)
     market = market if isinstance(market, Market) else load_market(market)
+    repeat = Repeat(product.name if product.name in _OWN_COMMANDS else "run", market, lag=lag)
+    repeat.strategies(named.values())
+    repeat.settings(product, costs, rebalance)
     product, book, chosen = prepared(market, product, named, progress)
     result = compare(
         market, product, book, chosen, costs or Costs(), rebalance or Rebalance(), lag, progress
     )
     result.notes.extend([] if strategies else _on_request(product))
-    return result
+    return repeat.attached(result)
 
 
 def fund(
@@ -105,13 +109,17 @@ def fund(
     named = by_label(strategies or (), product)
     market = market if isinstance(market, Market) else load_market(market)
     check_benchmark(market, benchmark)
+    repeat = Repeat("fund", market, capital=capital, benchmark=benchmark, lag=lag)
+    repeat.selection(select, mandate.selection)
+    repeat.strategies(named.values())
+    repeat.settings(product, costs, rebalance, rules)
     product, book, chosen = prepared(market, product, named, progress)
     if isinstance(mandate.selection, Trades):
         book = with_all_traded(mandate.selection, market, book)
     universe = Universe(market, product, book, mandate)
     result = compare_funds(universe, mandate, chosen, benchmark, progress)
     result.notes.extend([] if strategies else _on_request(product))
-    return result
+    return repeat.attached(result)
 
 
 def prepared(

@@ -3,19 +3,24 @@
 Command modules import the library inside their functions, so that `--help` answers at once.
 """
 
+import contextlib
 import importlib
 import io
 import logging
 import re
 import sys
 import traceback
+from pathlib import Path
+from typing import Any
 
 import typer
 
+from backtest.cli import options, runfile
 from backtest.errors import InputError
 from backtest.version import VERSION
 
 _MODULES: tuple[str, ...] = (
+    "init",
     "run",
     "fund",
     "cds",
@@ -28,8 +33,8 @@ _MODULES: tuple[str, ...] = (
     "data",
     "price",
     "reproduce",
+    "reference",
 )
-_MODULES += ("reference",)
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,14 +45,14 @@ def _show_version(wanted: bool) -> None:
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        add_completion=False,
+        epilog=options.MORE,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
 
     @app.callback()
-    def options(
+    def common(
         version: bool = typer.Option(
             False, "--version", callback=_show_version, is_eager=True, help="Show the version."
         ),
@@ -76,7 +81,7 @@ def main(arguments: list[str] | None = None) -> None:
         log.addHandler(handler)
     try:
         _require_text(rest)
-        build_app()(args=rest, prog_name="backtest")
+        _run(rest)
     except (InputError, MemoryError, OSError) as error:
         if isinstance(error, OSError) and error.filename is None:
             raise  # Not about a path, so not the user's to mend.
@@ -87,6 +92,20 @@ def main(arguments: list[str] | None = None) -> None:
     finally:
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
+
+
+def _run(arguments: list[str]) -> None:
+    """A run file chooses the command, and stands in for the defaults of its flags."""
+    group: Any = typer.main.get_command(build_app())
+    takes_file = arguments and arguments[0] in runfile.COMMANDS and "--help" not in arguments
+    place = runfile.find(arguments, group.commands) if takes_file else None
+    with contextlib.ExitStack() as stack:
+        more = {}
+        if place:
+            file = runfile.read(Path(arguments.pop(place)), arguments, group.commands, stack)
+            arguments[0] = file.command
+            more = {"obj": file, "default_map": {file.command: file.defaults}}
+        group(args=arguments, prog_name="backtest", **more)
 
 
 def _require_text(arguments: list[str]) -> None:

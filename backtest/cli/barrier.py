@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import options
+from backtest.cli import options, terminal
 
 
 def barrier(
-    market: options.MarketFolder,
+    context: typer.Context,
+    market: options.MarketOrFile,
     names: Annotated[str, typer.Option(metavar="A,B,C", help="The stocks in the basket.")],
     out: options.Out,
     start: Annotated[
@@ -45,19 +46,16 @@ def barrier(
     Strategies: unhedged, additive-static, single-calls and dynamic-delta. All options are
     model-marked.
     """
-    from backtest.cli import terminal
     from backtest.products.barrier.pages import error_table
     from backtest.products.barrier.product import Barrier
 
-    flags = {"names": names, "start": start, "end": end, "roll": roll, "last_start": last_start}
-    terms = {"years": years, "strike": strike, "barrier": barrier}
-    setup = options.configure(Barrier, flags | terms, changes)
-    result = options.run_and_save(market, setup, strategy, lag, out, not no_report, full_report)
+    result = options.run_and_save(context, Barrier)
     if result.positions["finished"].any():
         table = error_table(result)
-        print(f"\n{table.title}")
+        terminal.say(f"\n{table.title}")
         terminal.print_table(table.header, table.rows)
+        terminal.answer(errors=[dict(zip(table.header, row, strict=True)) for row in table.rows])
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(barrier)
+    options.add(app, barrier)

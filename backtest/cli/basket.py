@@ -8,7 +8,8 @@ from backtest.cli import options
 
 
 def basket(
-    market: options.MarketFolder,
+    context: typer.Context,
+    market: options.MarketOrFile,
     names: Annotated[str, typer.Option(metavar="A,B,C", help="The names, as tickers of cds.")],
     out: options.Out,
     k: Annotated[int, typer.Option("--k", help="Protection is on the kth default.")] = 1,
@@ -47,11 +48,8 @@ def basket(
     """
     from backtest.products.basket.product import Basket
 
-    terms = {"names": names, "k": k, "start": start, "years": years, "end": end, "side": side}
-    model = {"marking": marking, "correlation": correlation, "index": index}
-    setup = options.configure(Basket, terms | model, changes)
-    options.run_and_save(market, setup, strategy, lag, out, not no_report)
+    options.run_and_save(context, Basket)
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(basket)
+    options.add(app, basket)

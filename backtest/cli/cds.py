@@ -8,7 +8,8 @@ from backtest.cli import options
 
 
 def cds(
-    market: options.MarketFolder,
+    context: typer.Context,
+    market: options.MarketOrFile,
     out: options.Out,
     names: Annotated[
         str | None, typer.Option(metavar="A,B,C", help="Tickers of cds. Default: all but indices.")
@@ -29,10 +30,8 @@ def cds(
     """Backtest index hedges of a book of credit default swaps."""
     from backtest.products.cds.product import CreditSwaps
 
-    flags = {"names": names, "years": years, "side": side, "start": start, "end": end}
-    setup = options.configure(CreditSwaps, flags | {"index": index}, changes)
-    options.run_and_save(market, setup, strategy, lag, out, not no_report, full_report)
+    options.run_and_save(context, CreditSwaps)
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(cds)
+    options.add(app, cds)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import options
+from backtest.cli import options, reference, terminal
 
 Select = Annotated[
     str,
@@ -12,6 +12,7 @@ Select = Annotated[
         metavar="NAME",
         help="equal, market-value, double-low, cheapest, FILE.py[:NAME], or a file of dated "
         "weights or trades; then optionally :setting=value,...",
+        autocompletion=reference.complete_selection,
     ),
 ]
 Capital = Annotated[float, typer.Option(metavar="AMOUNT", help="The fund's first NAV.")]
@@ -21,14 +22,13 @@ Benchmark = Annotated[
 
 
 def fund(
-    market: options.MarketFolder,
+    context: typer.Context,
+    market: options.MarketOrFile,
     select: Select,
     capital: Capital,
     out: options.Out,
     strategy: options.Strategies = None,
-    bond: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Choose among these only. Repeatable.")
-    ] = None,
+    bond: options.Bonds = None,
     index: options.Index = None,
     proxy: options.Proxies = None,
     benchmark: Benchmark = None,
@@ -43,9 +43,7 @@ def fund(
     from backtest.funds.rules import FundRules
     from backtest.products.convertible.product import Convertibles
 
-    flags = {"bonds": bond or None, "start": start, "end": end, "index": index}
-    flags["proxies"] = proxy or None
-    product, costs, rebalance, rules = options.configure(Convertibles, flags, changes, FundRules)
+    product, costs, rebalance, rules = options.configure(context, Convertibles, FundRules)
     api.check_run_folder(out, not no_report, api.FUND_FILES)
     result = api.fund(
         market,
@@ -58,10 +56,11 @@ def fund(
         rebalance=rebalance,
         lag=lag,
         benchmark=benchmark,
-        progress=True,
+        progress=terminal.progress(),
     )
+    options.print_notes(result, out)
     options.save_and_print(result, out, not no_report)
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(fund)
+    options.add(app, fund)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import options
+from backtest.cli import options, reference, terminal
 
 Book = Annotated[
     Path,
@@ -17,7 +17,9 @@ Book = Annotated[
 Strategy = Annotated[
     str,
     typer.Option(
-        metavar="NAME", help="A name, FILE.py or FILE.py:NAME, then optionally :setting=value,..."
+        metavar="NAME",
+        help="A name, FILE.py or FILE.py:NAME, then optionally :setting=value,...",
+        autocompletion=reference.complete_strategy,
     ),
 ]
 Date = Annotated[
@@ -25,27 +27,29 @@ Date = Annotated[
     typer.Option(metavar="YYYY-MM-DD", help="The close to decide at. By default, the last."),
 ]
 Select = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Order bonds too, as a fund's selection would.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Order bonds too, as a fund's selection would.",
+        autocompletion=reference.complete_selection,
+    ),
 ]
 Capital = Annotated[
     float | None,
     typer.Option(metavar="AMOUNT", help="The book's NAV, for a selection and for margin."),
 ]
-Bonds = Annotated[
-    list[str] | None,
-    typer.Option(metavar="ID", help="Model these bonds only, not the whole market. Repeatable."),
-]
 
 
 def orders(
-    market: options.MarketFolder,
+    context: typer.Context,
+    market: options.MarketOrFile,
     book: Book,
     strategy: Strategy,
     out: options.Out,
     date: Date = None,
     select: Select = None,
     capital: Capital = None,
-    bond: Bonds = None,
+    bond: options.Bonds = None,
     index: options.Index = None,
     proxy: options.Proxies = None,
     start: options.Start = None,
@@ -53,13 +57,11 @@ def orders(
     no_report: options.NoReport = False,
 ) -> None:
     """Say what a strategy would trade next from a real book, with that book's risk."""
-    from backtest.cli import terminal
     from backtest.desk import result, run
     from backtest.funds.rules import FundRules
     from backtest.products.convertible.product import Convertibles
 
-    flags = {"bonds": bond or None, "start": start, "index": index, "proxies": proxy or None}
-    product, costs, rebalance, rules = options.configure(Convertibles, flags, changes, FundRules)
+    product, costs, rebalance, rules = options.configure(context, Convertibles, FundRules)
     result.check_folder(out, not no_report)
     sheet = run.orders(
         market,
@@ -72,20 +74,22 @@ def orders(
         rules=rules,
         costs=costs,
         rebalance=rebalance,
-        progress=True,
+        progress=terminal.progress(),
     )
     # What concerns the date itself comes first among the notes, and is to be seen last.
-    terminal.print_notes(note for note in reversed(sheet.notes) if note.kind != "info")
+    terminal.print_notes(sheet.notes[::-1], out / "orders.xlsx")
     sheet.save(out, report=not no_report)
-    print(sheet.heading())
+    tables = {name: getattr(sheet, name) for name in result.TABLES}
+    terminal.answer(heading=sheet.heading(), labels=sheet.labels, **tables, about=sheet.about)
+    terminal.say(sheet.heading())
     numbers = ["held", "target", "order", "cost"]
     rows = [
         [row["instrument"], row["kind"], *(f"{row[name]:z,.0f}" for name in numbers)]
         for row in sheet.orders.to_dict("records")
     ]
     terminal.print_table(["instrument", "kind", *numbers], rows)
-    print(f"Written to {out}" + ("" if no_report else f". Open {out / 'report.html'}"))
+    terminal.written(out, None if no_report else "report.html")
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(orders)
+    options.add(app, orders)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import options
+from backtest.cli import options, terminal
 
 
 def reproduce(
@@ -24,17 +24,19 @@ def reproduce(
     ] = None,
 ) -> None:
     """Compute the source papers' tables afresh, beside the published values."""
-    from backtest.cli import terminal
     from backtest.research.reproduce import gather
 
     gather.Reproduction.check_folder(out)
-    found = gather.reproduce(topic, isda, progress=True)
+    found = gather.reproduce(topic, isda, progress=terminal.progress())
     found.save(out)
     tables = found["figures"].groupby("comparison", sort=False)["reproduces"]
     rows = [[str(title), f"{own.sum()} of {len(own)}"] for title, own in tables]
     terminal.print_table(["comparison", "reproduced"], rows)
-    print(f"Written to {out}. Open {out / 'reproduce.html'} for the differences and their reasons.")
+    terminal.answer(tables=found.tables, out=out)
+    terminal.say(
+        f"Written to {out}. Open {out / 'reproduce.html'} for the differences and their reasons."
+    )
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(reproduce)
+    app.command()(terminal.with_output_flags(reproduce))

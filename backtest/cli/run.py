@@ -1,20 +1,18 @@
 """`backtest run` and `backtest demo`."""
 
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
-from backtest.cli import options
+from backtest.cli import options, terminal
 
 
 def run(
-    market: options.MarketFolder,
+    context: typer.Context,
+    market: options.MarketOrFile,
     out: options.Out,
     strategy: options.Strategies = None,
-    bond: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Hold only this bond. Repeatable.")
-    ] = None,
+    bond: options.Bonds = None,
     start: options.Start = None,
     end: options.End = None,
     index: options.Index = None,
@@ -27,10 +25,7 @@ def run(
     """Backtest hedges of a market's convertible and straight bonds."""
     from backtest.products.convertible.product import Convertibles
 
-    flags = {"bonds": bond or None, "start": start, "end": end, "index": index}
-    flags["proxies"] = proxy or None
-    setup = options.configure(Convertibles, flags, changes)
-    options.run_and_save(market, setup, strategy, lag, out, not no_report, full_report)
+    options.run_and_save(context, Convertibles)
 
 
 def demo(
@@ -38,14 +33,25 @@ def demo(
     no_report: options.NoReport = False,
     full_report: options.FullReport = False,
 ) -> None:
-    """Backtest every convertible hedge on a simulated market."""
+    """On a simulated market, compare every convertible hedge and then run a fund."""
+    from backtest import api
+    from backtest.engine.store import REPEAT
     from backtest.market.simulate import simulate_market
-    from backtest.products.convertible.product import Convertibles
 
-    setup = options.configure(Convertibles, {}, None)
-    options.run_and_save(simulate_market(), setup, None, 0, out, not no_report, full_report)
+    market, report, progress = simulate_market(), not no_report, terminal.progress()
+    api.check_run_folder(out, report)
+    api.check_run_folder(out / "fund", report, api.FUND_FILES)
+    hedges = api.run(market, progress=progress)
+    fund = api.fund(market, "double-low:n=4", 1e7, ["bs-delta", "delta-cds"], progress=progress)
+    for result in (hedges, fund):
+        result.repeat[REPEAT] = b'command = "demo"\nout = "repeated"\n'
+    notes = [*hedges.notes, *(note for note in fund.notes if note not in hedges.notes)]
+    terminal.print_notes(notes, out)
+    options.save_and_print(hedges, out, report, full_report)
+    terminal.say("")
+    options.save_and_print(fund, out / "fund", report)
+    terminal.answer(**terminal.described(hedges), fund=terminal.described(fund), out=out)
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(demo)
-    app.command()(run)
+    options.add(app, demo, run)

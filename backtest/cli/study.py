@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from backtest.cli import options
+from backtest.cli import options, terminal
 from backtest.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def study(
+    context: typer.Context,
     folder: Annotated[
         Path,
         typer.Argument(
@@ -62,12 +63,17 @@ def study(
     elif market:
         raise InputError(f"{folder} is not a run: it has no {store.MARKER}. Drop --market.")
     else:
-        flags = {"start": start, "end": end, "index": index}
-        product, costs, rule = options.configure(Convertibles, flags, changes)
+        product, costs, rule = options.configure(context, Convertibles)
         data = load_market(folder)
         check_columns(by or (), data["bonds"])
         result = api.run(
-            data, strategy, product=product, costs=costs, rebalance=rule, lag=lag, progress=True
+            data,
+            strategy,
+            product=product,
+            costs=costs,
+            rebalance=rule,
+            lag=lag,
+            progress=terminal.progress(),
         )
     found = research.study(
         result,
@@ -76,7 +82,7 @@ def study(
         sources=not no_sources,
         rules=not no_rules,
         seed=seed,
-        progress=True,
+        progress=terminal.progress(),
     )
     _finish(found, out, not no_report)
 
@@ -99,27 +105,29 @@ def link(
     from backtest.research.credit_link import CreditLink, credit_link
 
     CreditLink.check_folder(out)
-    found = credit_link(market, ticker, split=split, horizon=horizon, index=index, progress=True)
+    found = credit_link(
+        market, ticker, split=split, horizon=horizon, index=index, progress=terminal.progress()
+    )
     _finish(found, out, not no_report)
 
 
 def _finish(found: "Bundle", out: Path, report: bool) -> None:
     """Save, then print the opening of the report: its answer and its first table."""
-    from backtest.cli import terminal
     from backtest.tearsheet.document import Table, Text
 
-    terminal.print_notes(found.notes)
+    terminal.print_notes(found.notes, out / f"{found.stem}_notes.csv")
     found.save(out, report=report)
     document = found.document()
-    print("; ".join([document.subtitle, *document.labels]))
+    terminal.answer(labels=document.labels, tables=found.tables, about=found.about)
+    terminal.say("; ".join([document.subtitle, *document.labels]))
     for block in document.sections[0].blocks:
         if isinstance(block, Text) and block.lead:
-            print(block.text)
+            terminal.say(block.text)
         elif isinstance(block, Table):
             terminal.print_table(block.header, block.rows)
-    print(f"Written to {out}" + (f". Open {out / found.stem}.html" if report else ""))
+    terminal.written(out, f"{found.stem}.html" if report else None)
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(study)
-    app.command()(link)
+    options.add(app, study)
+    app.command()(terminal.with_output_flags(link))

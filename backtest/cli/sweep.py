@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtest import settings
-from backtest.cli import options
-from backtest.errors import InputError
+from backtest.cli import options, reference, terminal
+from backtest.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from backtest.research.sweep import Sweep
@@ -14,19 +14,26 @@ if TYPE_CHECKING:
 _SHOWN = 10
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+def _option(metavar: str, text: str, *names: str, complete: Any = None) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, show_default=False, autocompletion=complete
+    )
 
 
 def sweep(
-    market: options.MarketFolder,
-    strategy: Annotated[str, _option("NAME", "A name, FILE.py or FILE.py:NAME.")],
+    context: typer.Context,
+    market: options.MarketOrFile,
+    strategy: Annotated[
+        str,
+        _option("NAME", "A name, FILE.py or FILE.py:NAME.", complete=reference.complete_strategy),
+    ],
     grid: Annotated[
         list[str],
         _option(
             "PARAM=V1,V2,...",
             "The values of lag, or of a setting of the strategy, costs, rebalancing or model. With "
             "--samples, also PARAM=LOW..HIGH or PARAM=LOW..HIGH:log. Repeatable.",
+            complete=reference.complete_setting,
         ),
     ],
     out: options.Out,
@@ -34,11 +41,19 @@ def sweep(
     seed: Annotated[int | None, _option("N", "The seed of that draw (0).")] = None,
     workers: Annotated[int | None, _option("N", "Local processes (one a core).")] = None,
     scheduler: Annotated[str | None, _option("URL", "Run on this Dask cluster.")] = None,
-    bond: Annotated[list[str] | None, _option("ID", "Sweep only this bond. Repeatable.")] = None,
+    bond: options.Bonds = None,
     select: Annotated[
-        str | None, _option("NAME", "Sweep a fund with this selection, whose settings may vary.")
+        str | None,
+        _option(
+            "NAME",
+            "Sweep a fund with this selection, whose settings may vary.",
+            complete=reference.complete_selection,
+        ),
     ] = None,
     capital: Annotated[float | None, _option("AMOUNT", "The fund's first NAV.")] = None,
+    product: Annotated[
+        str | None, _option("NAME", "convertible, cds, basket or barrier (with --names, basket).")
+    ] = None,
     names: Annotated[str | None, _option("A,B,C", "Sweep a basket of these issuers.")] = None,
     k: Annotated[int | None, _option("K", "The default that the basket pays on.", "--k")] = None,
     years: Annotated[float | None, _option("Y", "The basket's term.")] = None,
@@ -63,23 +78,23 @@ def sweep(
 ) -> None:
     """Backtest one strategy under many settings. Run it again to complete a stopped sweep."""
     import backtest as bt
-    from backtest.cli import terminal
 
-    flags: dict[str, Any] = {"start": start, "end": end, "index": index}
-    flags["proxies"] = proxy or None
-    if names is None:
-        if k is not None or years is not None:
-            raise InputError("--k and --years describe a basket. Add --names A,B,C.")
-        more = () if select is None else (bt.FundRules,)
-        setup = options.configure(bt.Convertibles, flags | {"bonds": bond or None}, changes, *more)
-    else:
+    kinds = {kind.name: kind for kind in reference.products()}
+    product = product or ("convertible" if names is None else "basket")
+    if product not in kinds:
+        raise unknown_name("product", product, kinds)
+    taken = settings.names(kinds[product])
+    for flag, value in {"names": names, "k": k, "years": years, "index": index}.items():
+        if value is not None and flag not in taken:
+            if product == "convertible" and names is None:
+                raise InputError("--k and --years describe a basket. Add --names A,B,C.")
+            raise InputError(f"A sweep of the product {product} has no --{flag}. Leave it out.")
+    if product != "convertible":
         if select:
             raise InputError("--select is for bonds and --names for a basket. Give only one.")
         if bond:
             raise InputError("--bond is for convertibles and --names for a basket. Give only one.")
-        setup = options.configure(
-            bt.Basket, flags | {"names": names, "k": k, "years": years}, changes
-        )
+    setup = options.configure(context, kinds[product], *([bt.FundRules] if select else []))
     if seed is not None and samples is None:
         raise InputError("--seed is for a random sample. Add --samples N.")
     given: dict[str, Any] = {
@@ -93,44 +108,51 @@ def sweep(
         "report": not no_report,
         "workers": workers,
         "scheduler": scheduler,
-        "progress": True,
+        "progress": terminal.progress(),
     }
     asked = {"train": train, "test": test, "expanding": expanding or None, "objective": objective}
     windows: dict[str, Any] = {name: value for name, value in asked.items() if value is not None}
-    walk = None
+    walk, axes = None, _grid(context, grid)
     if walk_forward or windows:
         windows.setdefault("objective", "variance" if select is None else "sharpe")
-        walk = bt.walk_forward(market, strategy, _grid(grid), **given, **windows)
-    result = walk.sweep if walk else bt.sweep(market, strategy, _grid(grid), **given)
-    terminal.print_notes(result.notes)
+        walk = bt.walk_forward(market, strategy, axes, **given, **windows)
+    result = walk.sweep if walk else bt.sweep(market, strategy, axes, **given)
+    empty = [note for note in walk.result.notes if note.code == "window_empty"] if walk else []
+    terminal.print_notes([*result.notes, *empty], out / "sweep.json")
     _print_sweep(result)
     if walk:
-        terminal.print_notes(note for note in walk.result.notes if note.code == "window_empty")
-        print("\nOut of sample: ", end="")
-        terminal.print_result(walk.result)
-    print(f"Written to {out}" + ("" if no_report else f". Open {out / 'report.html'}"))
+        terminal.answer(walk_forward=terminal.described(walk.result) | {"windows": walk.windows})
+        terminal.print_result(walk.result, "\nOut of sample: ")
+    terminal.written(out, None if no_report else "report.html")
 
 
-def _grid(pairs: list[str]) -> dict[str, str]:
-    grid: dict[str, str] = {}
-    for pair in pairs:
+def _grid(context: typer.Context, pairs: list[str]) -> dict[str, Any]:
+    """The run file's [grid], with each --grid in place of the entry of its name."""
+    grid: dict[str, Any] = {}
+    for pair in pairs if options.is_typed(context, "grid") else ():
         [(name, values)] = settings.parse_pairs([pair]).items()
         if name in grid:
             raise InputError(f"--grid names {name} twice. List all its values once.")
         grid[name] = values
-    return grid
+    filed: dict[str, Any] = {}
+    for name, values in (context.obj.tables["grid"] if context.obj else {}).items():
+        # To TOML, a dotted name such as model.recovery is a table.
+        inner = values.items() if isinstance(values, dict) else [("", values)]
+        filed |= {f"{name}.{part}".strip(".").replace("-", "_"): own for part, own in inner}
+    return filed | grid
 
 
 def _print_sweep(result: "Sweep") -> None:
-    from backtest.cli import terminal
     from backtest.research.sweep import wording
 
     medians = "" if "fund" in result.about else "medians, "
-    print(f"{result.heading()}; {medians}F against {result.about['baseline']}")
+    terminal.answer(heading=result.heading(), labels=result.labels, cells=result.cells)
+    terminal.answer(overfitting=result.overfitting, about=result.about)
+    terminal.say(f"{result.heading()}; {medians}F against {result.about['baseline']}")
     terminal.print_table(*wording.leaders(result, _SHOWN))
     for objective in result.overfitting.index:
-        print(wording.verdict(result, objective))
+        terminal.say(wording.verdict(result, objective))
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(sweep)
+    options.add(app, sweep)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from backtest.engine.store import REPEAT, write_files
 from backtest.notes import Note
 from backtest.output import check_writable, staged_folder, write_csv, write_json, write_workbook
 
@@ -49,6 +50,8 @@ class OrderSheet:
     """Coupons, puts, maturities, announced calls, and counts that are near their triggers."""
     notes: list[Note] = field(default_factory=list)
     about: dict[str, Any] = field(default_factory=dict)
+    repeat: dict[str, bytes] = field(default_factory=dict)
+    """The run file that repeats it and the copies of your files, by name, as they are saved."""
 
     @property
     def labels(self) -> list[str]:
@@ -77,6 +80,7 @@ class OrderSheet:
             for name, table in tables.items():
                 write_csv(table, stage / f"{name}.csv")
             write_workbook(tables | {"notes": notes}, stage / _WORKBOOK)
+            write_files(self.repeat, stage)
             about = self.about | {"notes": [asdict(note) for note in self.notes]}
             write_json({"format_version": _FORMAT_VERSION} | about, stage / _ABOUT)
             if report:
@@ -89,5 +93,5 @@ class OrderSheet:
 
 def check_folder(folder: str | Path, report: bool) -> None:
     """Refuse, before any work, a folder that `save` would refuse after it."""
-    names = [*(f"{name}.csv" for name in TABLES), _WORKBOOK, _ABOUT]
+    names = [*(f"{name}.csv" for name in TABLES), _WORKBOOK, _ABOUT, REPEAT]
     check_writable(folder, _KIND, names + (["report.html", "report.pdf"] if report else []))

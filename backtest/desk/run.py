@@ -30,12 +30,12 @@ from backtest.funds.passes import run_account
 from backtest.funds.rules import FundRules
 from backtest.funds.universe import Universe
 from backtest.market.clauses import is_straight
-from backtest.market.load import load_market
 from backtest.market.market import Market
 from backtest.market.reading.frames import is_frame
 from backtest.notes import Note
 from backtest.products.convertible.calendar import choose_bonds, market_dates
 from backtest.products.convertible.product import Convertibles
+from backtest.repeat import Repeat, load_market
 from backtest.strategies.lookup import StrategyLike
 
 _AHEAD_DAYS = 7
@@ -82,6 +82,11 @@ def orders(
         raise InputError(f"book is a {type(book).__name__}. Give a file or a table.")
     rows, source, notes = read_rows(book if is_frame(book) else Path(book), book=True)
     market = market if isinstance(market, Market) else load_market(market)
+    repeat = Repeat("orders", market, capital=capital)
+    repeat.table("book", book)
+    repeat.selection(select, selection)
+    repeat.strategies([chosen])
+    repeat.settings(bonds, costs, rebalance, rules)
     rows = identified(rows, source, market)
     notes += twice_named(rows, source, market)
     last, given = market_dates(market, replace(bonds, end=None))[-1], bonds.end is not None
@@ -108,7 +113,8 @@ def orders(
         mandate, notes = replace(mandate, capital=nav), [*notes, note]
     account = DeskAccount(universe, mandate, holdings)
     outcome = run_account(account, mandate, chosen)
-    return order_sheet(account, outcome, {label: chosen}, source, notes)
+    sheet = order_sheet(account, outcome, {label: chosen}, source, notes)
+    return replace(sheet, repeat=repeat.files())
 
 
 def _until(product: Product, date: Any) -> Any:

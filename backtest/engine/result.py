@@ -11,6 +11,7 @@ from backtest.arrays import Floats
 from backtest.engine.book import MODEL_MARKED, PARTLY_MODEL_MARKED
 from backtest.engine.packed import made_when_read
 from backtest.errors import unknown_name
+from backtest.market.clauses import is_straight
 from backtest.market.panels import days_of
 from backtest.metrics import TRADING_DAYS, Timeline
 from backtest.notes import Note
@@ -61,6 +62,8 @@ class Result:
     """Product, baseline, market, simulated, marking, start, end, input hash, versions, settings."""
     holdings: pd.DataFrame = field(default_factory=pd.DataFrame)
     """A row for each thing held after each close. Empty for a run stored without them."""
+    repeat: dict[str, bytes] = field(default_factory=dict, kw_only=True)
+    """The run file that repeats it and the copies of your files, by name, as they are saved."""
 
     @property
     def strategies(self) -> list[str]:
@@ -103,8 +106,9 @@ class Result:
         return list(names), timeline, rows["pnl"].to_numpy() / capital[codes]
 
     def heading(self) -> str:
-        about = self.about
-        span = f"{about['product']} hedges on {about['market']}, {about['start']} to {about['end']}"
+        about, straight = self.about, is_straight(self.positions)
+        held = "straight bond" if straight.all() else "bond" if straight.any() else about["product"]
+        span = f"{held} hedges on {about['market']}, {about['start']} to {about['end']}"
         return "; ".join([span, *self.labels, f"medians, F against {about['baseline']}"])
 
     def __repr__(self) -> str:

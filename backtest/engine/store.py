@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -23,12 +23,13 @@ from backtest.output import write_csv, write_json
 FORMAT_VERSION = 1
 _ROWS_AT_ONCE = 100_000
 MARKER = "run.json"
+REPEAT = "repeat.toml"
 _TABLES = ("summary", "daily", "trades", "positions", "risks")
 _HOLDINGS = "holdings"
 """A run of the first release has no such table."""
 _FILLS = "fills"
 """Only a fund has it."""
-FILES = (MARKER, "summary.csv", *(f"{name}.parquet" for name in (*_TABLES, _HOLDINGS)))
+FILES = (MARKER, REPEAT, "summary.csv", *(f"{name}.parquet" for name in (*_TABLES, _HOLDINGS)))
 
 
 def write_run(result: Result, folder: Path) -> None:
@@ -38,13 +39,20 @@ def write_run(result: Result, folder: Path) -> None:
         _write_table(parts_of(result, name), folder / f"{name}.parquet")
     for name, table in result.tables.items():
         _write_table([table], folder / f"{name}.parquet")
+    write_files(result.repeat, folder)
     content = {
         "format_version": FORMAT_VERSION,
         **result.about,
         "tables": list(result.tables),
+        "repeat": list(result.repeat),
         "notes": [dataclasses.asdict(note) | {"total": note.total} for note in result.notes],
     }
     write_json(content, folder / MARKER)
+
+
+def write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
 
 
 def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
@@ -96,6 +104,8 @@ def load_run(folder: str | Path) -> Result:
         if not all(name.isidentifier() for name in extra):
             raise ValueError("a table's name is not a plain word")
         tables = {}
+        copies = (folder / Path(name).name for name in about.pop("repeat", ()))
+        repeat = {file.name: file.read_bytes() for file in copies if file.is_file()}
         own = [*_TABLES, _HOLDINGS] if (folder / f"{_HOLDINGS}.parquet").exists() else _TABLES
         own = [*own, _FILLS] if "fund" in about else own
         for name in (*own, *extra):
@@ -111,4 +121,4 @@ def load_run(folder: str | Path) -> Result:
         for column, values in main[name].select_dtypes("category").items():
             main[name][column] = values.cat.reorder_categories(sorted(values.cat.categories))
     kind = FundResult if "fund" in about else Result
-    return kind(**main, tables=tables, notes=notes, about=about)
+    return kind(**main, tables=tables, notes=notes, about=about, repeat=repeat)

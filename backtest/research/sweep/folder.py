@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from backtest.engine.archive import PARTIAL, DamagedError, read_archive, write_archive
+from backtest.engine.store import REPEAT
 from backtest.errors import InputError
 from backtest.locks import locked
 from backtest.notes import Note
@@ -82,7 +83,7 @@ class Folder:
     def claim(self, identity: dict[str, str], report: bool) -> dict[str, Any] | None:
         """Refuse a folder that is not this sweep's to write. Give its manifest if it has begun."""
         reports = ["report.html", "report.pdf"] * report
-        check_writable(self.path, KIND, [MARKER, *TABLES, *reports])
+        check_writable(self.path, KIND, [MARKER, REPEAT, *TABLES, *reports])
         manifest = self.manifest()
         if manifest is None:
             if self._cells.exists():

@@ -26,6 +26,7 @@ from backtest.output import staged_folder
 from backtest.progress import progress_bar
 from backtest.research.sweep.folder import KIND, Folder
 from backtest.research.sweep.plan import Plan, make_plan
+from backtest.research.sweep.repeating import repeat_of, write_repeat
 from backtest.research.sweep.result import Sweep
 from backtest.research.sweep.schedule import Schedule
 from backtest.research.sweep.tables import write_tables
@@ -95,9 +96,10 @@ def sweep(
         capital,
         rules,
     )
-    folder = Folder(out)
+    folder, repeat = Folder(out), repeat_of(plan, market, grid, select)
     with folder.reserved():
         result = complete(plan, folder, report, workers, scheduler, progress)
+        write_repeat(repeat, folder)
         if report and out is not None:
             write_report(result.report(), folder)
     return result

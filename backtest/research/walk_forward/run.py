@@ -22,6 +22,7 @@ from backtest.output import staged_folder, write_csv
 from backtest.research.sweep.folder import Folder
 from backtest.research.sweep.plan import Plan, make_plan
 from backtest.research.sweep.record import Objective
+from backtest.research.sweep.repeating import repeat_of, write_repeat
 from backtest.research.sweep.result import Sweep
 from backtest.research.sweep.run import complete, write_report
 from backtest.research.walk_forward.fund import stitch_fund
@@ -123,11 +124,13 @@ def walk_forward(
         rules,
     )
     _require_choices(plan)
+    repeat = repeat_of(plan, market, grid, select, walk_forward=True, **settings.describe(rule))
     folder = Folder(out)
     with folder.reserved():
         api.check_run_folder(folder.file(SUBFOLDER), report=False)
         swept = complete(plan, folder, report, workers, scheduler, progress, check=rule.edges)
-        walk = WalkForward(swept, _out_of_sample(plan, folder, swept, rule))
+        write_repeat(repeat, folder)
+        walk = WalkForward(swept, repeat.attached(_out_of_sample(plan, folder, swept, rule)))
         if out is not None:
             with staged_folder(folder.file(SUBFOLDER), "run", marker=store.MARKER) as stage:
                 store.write_run(walk.result, stage)
