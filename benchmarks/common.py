@@ -1,11 +1,14 @@
 """What the benchmarks share."""
 
+import os
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-MARKETS = Path(__file__).resolve().parents[2] / "shared" / "markets"
+# Vendors' data is not part of the project. docs/findings.md says how to lay it out.
+REAL_DATA = Path(os.environ.get("BACKTEST_REAL_DATA") or Path(__file__).parents[2] / "shared")
+MARKETS = REAL_DATA.resolve() / "markets"
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,11 @@
-from pathlib import Path
-
 import pytest
 from hypothesis import settings
 
 from backtest.cli import main
+from benchmarks.common import MARKETS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -23,9 +20,9 @@ def no_book_cache(tmp_path_factory):
 @pytest.fixture(scope="session")
 def shared():
     """The folder of vendors' data, which is not part of the project."""
-    if not (SHARED / "markets").is_dir():
-        pytest.skip("the real market data in ../shared is absent")
-    return SHARED
+    if not MARKETS.is_dir():
+        pytest.skip("the real market data is absent; BACKTEST_REAL_DATA names its folder")
+    return MARKETS.parent
 
 
 @pytest.fixture
