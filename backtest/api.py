@@ -1,6 +1,7 @@
 """Running a backtest and saving it: the few calls that tie the layers together."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from backtest.costs import Costs
@@ -17,6 +18,7 @@ from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError
 from backtest.funds import lookup as selections
 from backtest.funds.compare import compare as compare_funds
+from backtest.funds.converted import without_sales
 from backtest.funds.dated import Trades
 from backtest.funds.figures import check_benchmark
 from backtest.funds.lookup import SelectionLike
@@ -115,7 +117,8 @@ def fund(
     repeat.settings(product, costs, rebalance, rules)
     product, book, chosen = prepared(market, product, named, progress)
     if isinstance(mandate.selection, Trades):
-        book = with_all_traded(mandate.selection, market, book)
+        trades, book = without_sales(mandate.selection, market, book)
+        mandate, book = replace(mandate, selection=trades), with_all_traded(trades, market, book)
     universe = Universe(market, product, book, mandate)
     result = compare_funds(universe, mandate, chosen, benchmark, progress)
     result.notes.extend([] if strategies else _on_request(product))
