@@ -41,7 +41,9 @@ if TYPE_CHECKING:
     from backtest.products.convertible.product import Convertibles as Convertibles
     from backtest.repeat import load_market as load_market
     from backtest.reporting import report as report
+    from backtest.research.comparison import compare as compare
     from backtest.research.credit_link import credit_link as credit_link
+    from backtest.research.export import export as export
     from backtest.research.study import study as study
     from backtest.research.sweep import load_sweep as load_sweep, sweep as sweep
     from backtest.research.walk_forward import walk_forward as walk_forward

@@ -6,6 +6,21 @@ from typing import Literal
 
 NoteKind = Literal["left out", "fallback", "warning", "info"]
 
+_NEVER_LEAD = {"strategy_on_request", "quotes_outside_life"}
+"""They change no figure: a strategy that nobody asked for, and rows that a data check tells of."""
+_INFO_THAT_LEADS = {
+    *("default", "delisted", "quotes_stopped"),
+    *("spread_rating", "risks_from_model", "skipped"),
+}
+"""An ending that can decide a position's result, or an input that was assumed throughout."""
+_ESTIMATES = {
+    *("volatility_prior", "volatility_bounded", "yield_scaled", "yield_bounded", "beta_unfitted"),
+    *("spread_price_too_high", "spread_price_too_low", "spread_insensitive", "spread_bounded"),
+}
+"""Here no input is missing, but an estimate was still warming up or met a bound."""
+_WIDE = 0.05
+"""The part of all bond-days from which those lead."""
+
 
 @dataclass(frozen=True)
 class Note:
@@ -80,5 +95,35 @@ def concerning(notes: Iterable[Note], reads: Mapping[str, list[str] | None]) -> 
 
 
 def leading(notes: Sequence[Note]) -> tuple[list[Note], int]:
-    """The notes that could change a conclusion, and how many others there are."""
-    return list(notes), 0
+    """The notes that could change a conclusion, and how many others there are.
+
+    Every warning leads, and so does whatever stood in for a missing input or was left out. A note
+    that several strategies share is given once, with each name's largest count.
+    """
+    # The notes on where spreads came from count every bond-day, so the largest is no more than all.
+    days = max((note.total for note in notes if note.unit == "bond-days"), default=0)
+    groups: dict[tuple[str, str], list[Note]] = {}
+    for note in notes:
+        if _leads(note, days):
+            groups.setdefault((note.code, note.message), []).append(note)
+    merged = []
+    for same in groups.values():
+        counts: dict[str, int] = {}
+        for note in same:
+            counts |= {name: max(n, counts.get(name, n)) for name, n in note.counts.items()}
+        first = same[0]
+        also = dict.fromkeys(n.strategy for n in same if n.strategy not in (None, first.strategy))
+        message = (
+            f"{first.message} Likewise {', '.join(map(str, also))}." if also else first.message
+        )
+        merged.append(replace(first, message=message, counts=counts))
+    return merged, len(notes) - sum(map(len, groups.values()))
+
+
+def _leads(note: Note, days: int) -> bool:
+    if note.kind == "info":
+        return note.code in _INFO_THAT_LEADS
+    if note.kind == "fallback" and note.code in _ESTIMATES and note.unit == "bond-days":
+        return note.total >= _WIDE * days
+    no_proxy_named = note.code == "strategy_unsupported" and note.message.endswith("--proxy.")
+    return note.code not in _NEVER_LEAD and not no_proxy_named

@@ -5,7 +5,7 @@ import os
 import signal
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -90,26 +90,6 @@ def write_csv(frame: "pd.DataFrame", path: Path) -> None:
         if safe[name].dtype.kind not in "fiubM":
             safe[name] = safe[name].astype(object).map(_inert)
     safe.to_csv(path, index=False)
-
-
-def write_workbook(tables: "Mapping[str, pd.DataFrame]", path: Path) -> None:
-    """Write a sheet for each table. No text becomes a formula."""
-    import pandas as pd
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    with pd.ExcelWriter(path, engine="openpyxl") as workbook:
-        for name, table in tables.items():
-            legal = table.replace(ILLEGAL_CHARACTERS_RE, "", regex=True)
-            legal.to_excel(workbook, sheet_name=name, index=False, freeze_panes=(1, 1))
-            sheet = workbook.sheets[name]
-            for column in sheet.columns:
-                for cell in column:
-                    if cell.data_type == "f":
-                        cell.data_type = "s"
-                    elif cell.is_date:
-                        cell.number_format = "yyyy-mm-dd"
-                width = max(len(str(cell.value or "")) for cell in column[:100])
-                sheet.column_dimensions[column[0].column_letter].width = min(width, 60) + 2
 
 
 def _inert(value: Any) -> Any:

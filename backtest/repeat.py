@@ -214,13 +214,15 @@ def _files_of(kind: type) -> dict[str, bytes]:
         if name.partition(".")[0] in ("backtest", *sys.stdlib_module_names):
             return None
         # The text that was loaded, whatever is on disk by now.
-        found = [loading.SERVED.get(f"{package}.{name}")]
-        found += [] if is_installed(str(homes[0])) else [sources.find(h, name) for h in homes]
-        return next(filter(None, found), None)
+        places = [loading.SERVED.get(f"{package}.{name}")]
+        places += [] if is_installed(str(homes[0])) else [sources.find(h, name) for h in homes]
+        return next(filter(None, places), None)
 
-    files = {path.name: main.text}
-    for name, source in sorted(sources.reached([path.stem], locate).items()):
-        if source is not main and (source.text or os.path.isfile(source.path)):
+    files, found = {path.name: main.text}, sources.reached([path.stem], locate)
+    for name, source in sorted(found.items()):
+        # A bare folder is given an __init__.py, lest it give way to another of its name.
+        is_used = os.path.isfile(source.path) or any(one.startswith(f"{name}.") for one in found)
+        if source is not main and (source.text or is_used):
             ending = "/__init__.py" if source.is_package else ".py"
             files[name.replace(".", "/") + ending] = source.text
     return files

@@ -30,6 +30,7 @@ _MODULES: tuple[str, ...] = (
     "sweep",
     "study",
     "report",
+    "saved",
     "data",
     "price",
     "reproduce",

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from backtest.cli import terminal
 from backtest.cli.options import MarketFolder
 from backtest.errors import InputError
 
@@ -128,7 +129,10 @@ def check(market: MarketFolder) -> None:
     from backtest.market.checks import check_market
 
     findings = check_market(market)
-    for finding in findings:
+    rows = [{name: own for name, own in vars(one).items() if name != "origin"} for one in findings]
+    terminal.answer(findings=rows)
+    terminal.complete()
+    for finding in () if terminal.is_quiet() else findings:
         _say(f"{finding.severity}: {finding}\n")
     errors, warnings = (sum(f.severity == kind for f in findings) for kind in ("error", "warning"))
     tally = f"{errors} error{'s' * (errors != 1)} and {warnings} warning{'s' * (warnings != 1)}"
@@ -159,9 +163,9 @@ def _pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
 def _say(text: str) -> None:
     """Print names from the user's files, even on a terminal that lacks their letters."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    terminal.say(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def register(app: typer.Typer) -> None:
     app.command("import")(import_)
-    app.command("check")(check)
+    app.command("check")(terminal.with_output_flags(check))

@@ -1,7 +1,6 @@
 """`backtest price`: value one instrument from the command line."""
 
 import datetime
-import json
 import math
 import sys
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from backtest.cli import price_basket, price_cds, price_terms
+from backtest.cli import price_basket, price_cds, price_terms, terminal
 from backtest.errors import InputError
 
 _UNITS = {
@@ -134,7 +133,6 @@ def convertible(
         float | None, _option("A dirty price. Adds the spread and the volatility that it implies.")
     ] = None,
     recall_spread_bp: Annotated[float | None, _option("Adds an ASCOT at this spread.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Price a convertible bond, per 100 face, from flags in years or from a dated term sheet."""
     from backtest.models import convertible as pricing
@@ -191,9 +189,12 @@ def convertible(
     }.items():
         if unused:
             notes.append(f"the {model} model does not use {flag}.")
-    for note in notes + price_terms.unused_flags(flags, bond):
+    notes += price_terms.unused_flags(flags, bond)
+    if notes and terminal.is_quiet():
+        notes = [f"{len(notes)} in all. Leave out --quiet to print them."]
+    for note in notes:
         print(f"note: {note}", file=sys.stderr)
-    _show(figures, statuses, model, as_json)
+    _show(figures, statuses, model)
 
 
 def _contract(context: typer.Context, flags: SimpleNamespace) -> tuple[Any, float, list[str]]:
@@ -218,20 +219,18 @@ def _contract(context: typer.Context, flags: SimpleNamespace) -> tuple[Any, floa
     return sheet.contract, elapsed, list(sheet.notes)
 
 
-def _show(figures: dict[str, Any], statuses: dict[str, str], model: str, as_json: bool) -> None:
+def _show(figures: dict[str, Any], statuses: dict[str, str], model: str) -> None:
     known = {name: float(x) + 0.0 if math.isfinite(x) else None for name, x in figures.items()}
-    if as_json:
-        fits = {name.removesuffix("_bp") + "_status": status for name, status in statuses.items()}
-        print(json.dumps({"model": model} | known | fits, indent=2))
-        return
+    fits = {name.removesuffix("_bp") + "_status": status for name, status in statuses.items()}
+    terminal.answer(model=model, **known, **fits)
     for name, figure in known.items():
         text = statuses.get(name, "none").replace("_", " ") if figure is None else f"{figure:.6f}"
-        print(f"{name:<19}{text:>15}  {_UNITS[name]}")
+        terminal.say(f"{name:<19}{text:>15}  {_UNITS[name]}")
 
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
-    group.command()(convertible)
+    group.command()(terminal.with_output_flags(convertible))
     price_cds.register(group)
     price_basket.register(group)
     app.add_typer(group, name="price", help="Price a convertible, a CDS, a bond or a basket.")

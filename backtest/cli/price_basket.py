@@ -1,11 +1,11 @@
 """`backtest price basket`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from backtest.cli import terminal
 from backtest.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,7 +48,6 @@ def basket(
     dof: Annotated[float | None, _option("A Student t copula's degrees of freedom.")] = None,
     paths: Annotated[int | None, _option("Default: 200,000.")] = None,
     seed: Annotated[int | None, _option("Default: 0.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Price a kth-to-default swap, for the buyer of protection on a notional of 1."""
     from backtest.products.basket.quote import Quote
@@ -80,11 +79,9 @@ def basket(
         **lists,
     )
     figures = quote.figures(None if matrix is None else _read_matrix(matrix))
-    if as_json:
-        print(json.dumps(figures))
-        return
+    terminal.answer(**figures)
     for name, value in figures.items():
-        print(f"{name:<18} {_shown(value)}")
+        terminal.say(f"{name:<18} {_shown(value)}")
 
 
 def _shown(value: Any) -> str:
@@ -105,4 +102,4 @@ def _read_matrix(path: Path) -> "Floats":
 
 
 def register(group: typer.Typer) -> None:
-    group.command()(basket)
+    group.command()(terminal.with_output_flags(basket))

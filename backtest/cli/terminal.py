@@ -20,6 +20,8 @@ from backtest.errors import InputError
 from backtest.notes import Note, leading
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from backtest.engine.result import Result
 
 _COLUMNS = {
@@ -49,6 +51,7 @@ class _Mode:
     quiet: bool = False
     verbose: bool = False
     as_json: bool = False
+    complete: bool = False
     answer: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
@@ -67,9 +70,10 @@ def with_output_flags(command: Callable[..., None]) -> Callable[..., None]:
                 raise InputError("--quiet and --verbose conflict. Leave out one of them.")
             with _diverted() if mode.as_json else contextlib.nullcontext():
                 command(**given)
+            complete()
         finally:
             _mode = _Mode()
-            if mode.as_json and mode.answer:
+            if mode.as_json and mode.complete:
                 print(json.dumps(_plain(mode.answer), indent=2, allow_nan=False))
 
     hints = {
@@ -127,8 +131,21 @@ def answer(**parts: Any) -> None:
     _mode.answer |= parts
 
 
+def complete() -> None:
+    """The answer is whole, and is to be printed even if the command goes on to fail."""
+    _mode.complete = True
+
+
 def progress() -> bool:
     return not _mode.quiet
+
+
+def is_quiet() -> bool:
+    return _mode.quiet
+
+
+def is_verbose() -> bool:
+    return _mode.verbose
 
 
 def say(text: str) -> None:
@@ -169,13 +186,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     Console(width=room).print(table)
 
 
-def print_notes(notes: Sequence[Note], where: object = None, **run: Any) -> None:
-    """Those that could change the conclusion, and how many more are `where`.
-
-    `run` is for `notes.leading`.
-    """
+def print_notes(notes: Sequence[Note], where: Path | None = None) -> None:
+    """Those that could change the conclusion, and how many more are `where`."""
     answer(notes=notes)
-    shown, others = ([], len(notes)) if _mode.quiet else leading(notes, **run)
+    shown, others = ([], len(notes)) if _mode.quiet else leading(notes)
     if _mode.verbose:
         shown, others = list(notes), 0
     for note in shown:
@@ -194,16 +208,20 @@ def described(result: "Result") -> dict[str, Any]:
 
 def print_result(result: "Result", opening: str = "") -> None:
     say(opening + result.heading())
-    medians = result.medians()
-    shown = {name: column for name, column in _COLUMNS.items() if name in medians}
+    print_figures(result.medians())
+
+
+def print_figures(table: "pd.DataFrame") -> None:
+    """The main figures, after a column for each level of the index."""
+    shown = {name: column for name, column in _COLUMNS.items() if name in table}
     rows = [
         [
-            str(strategy),
+            *(key if isinstance(key, tuple) else [str(key)]),
             *(
                 "-" if math.isnan(row[name]) else form.format(row[name])
                 for name, (_, form) in shown.items()
             ),
         ]
-        for strategy, row in medians.iterrows()
+        for key, row in table.iterrows()
     ]
-    print_table(["strategy", *(title for title, _ in shown.values())], rows)
+    print_table([*table.index.names, *(title for title, _ in shown.values())], rows)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtest.engine.store import REPEAT, write_files
 from backtest.notes import Note
-from backtest.output import check_writable, staged_folder, write_csv, write_json, write_workbook
+from backtest.output import check_writable, staged_folder, write_csv, write_json
 
 if TYPE_CHECKING:
     from backtest.tearsheet.report import Report
@@ -74,6 +74,8 @@ class OrderSheet:
 
     def save(self, folder: str | Path, *, report: bool = True) -> None:
         """Write the tables as CSV and one workbook, and the sheet: all of them or none."""
+        from backtest.workbook import write_workbook
+
         tables = {name: getattr(self, name) for name in TABLES}
         notes = pd.DataFrame([(n.kind, str(n)) for n in self.notes], columns=["kind", "note"])
         with staged_folder(folder, _KIND, marker=_ABOUT) as stage:
