@@ -29,9 +29,10 @@ def reproduce(
     gather.Reproduction.check_folder(out)
     found = gather.reproduce(topic, isda, progress=terminal.progress())
     found.save(out)
-    tables = found["figures"].groupby("comparison", sort=False)["reproduces"]
-    rows = [[str(title), f"{own.sum()} of {len(own)}"] for title, own in tables]
-    terminal.print_table(["comparison", "reproduced"], rows)
+    tables = found["figures"].groupby(["comparison", "kind"], sort=False)["reproduces"]
+    rows = [[*names, f"{own.sum()} of {len(own)}"] for names, own in tables]
+    terminal.print_table(["comparison", "kind", "reproduced"], rows)
+    terminal.say(found.verdict())
     terminal.answer(tables=found.tables, out=out)
     terminal.say(
         f"Written to {out}. Open {out / 'reproduce.html'} for the differences and their reasons."

@@ -73,6 +73,14 @@ def test_reproduce_shows_what_does_not_reproduce_with_its_reason(command, tmp_pa
     page = (tmp_path / "reproduce.html").read_text(encoding="utf-8")
     assert all(reason in page for reason in missed["reason"]) and "No reason is known" not in page
     assert (tmp_path / "reproduce.pdf").read_bytes().startswith(b"%PDF")
+    own = figures[figures["kind"] == "own check"]
+    assert set(own["comparison"]) == {
+        "Monte Carlo values of a firm",
+        "Variance left by an index hedge",
+    }
+    published = len(figures) - len(own)
+    assert f"{published - len(missed)} of {published} published figures reproduce" in page
+    assert f"{len(own)} of {len(own)} checks against our own" in page
 
 
 def test_a_miss_with_no_reason_is_not_hidden(monkeypatch):

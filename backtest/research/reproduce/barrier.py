@@ -137,6 +137,7 @@ def compare(cases: list[Case]) -> list[Comparison]:
             agreement,
             "Not a published table: the first figure is our own least-squares spline fit, on paths "
             "of its own. Both hedges are measured on the same fresh paths.",
+            published=False,
         ),
     ]
 

@@ -28,7 +28,7 @@ _SETTING = (
     "Here every premium is fair at the start, the loadings stay fixed, nothing is held at t = 0, "
     "and the last values are those just before the default. At fair premiums a recovery only "
     "scales a single name, and its hedge ratio undoes that, so hedges that differ only in recovery "
-    "must have the same E. The printed ones do not."
+    "must have the same error. The printed ones do not."
 )
 
 
@@ -67,7 +67,7 @@ def _table_1() -> Comparison:
         "name 2": _Hedge({1: 0.2}, 0.1895),
         "name 3": _Hedge({2: 0.15}, 0.1140),
     }
-    title = "Table 1: E with one single name, Model I"
+    title = "Table 1: the hedging error with one single name, Model I"
     return _experiment(title, Copula.one_factor(5), [0.5] * 5, [0.6], hedges, _SETTING)
 
 
@@ -86,7 +86,7 @@ def _table_2() -> Comparison:
         "for names 2 and 3. Our copy of this table is damaged: sector 2, name 1 also reads 0.3903."
     )
     copula, hazards = Copula.sectors([*"111112222233333"]), [0.5] * 5 + [0.6] * 5 + [0.4] * 5
-    title = "Table 2: E with one single name of any sector, Model II"
+    title = "Table 2: the hedging error with one single name of any sector, Model II"
     return _experiment(title, copula, hazards, [0.6], hedges, note)
 
 
@@ -100,7 +100,7 @@ def _table_3() -> Comparison:
         "Set up as for Table 1. The pool has one name with a loading of 0.5, so names 2 and 3 are "
         "read as two swaps on it. The three pairs then differ only in recovery."
     )
-    title = "Table 3: E with two single names against two loadings"
+    title = "Table 3: the hedging error with two single names against two loadings"
     return _experiment(title, Copula.one_factor("aaaab"), [0.2] * 5, [0.6, 0.5], hedges, note)
 
 
@@ -134,7 +134,7 @@ def _experiment(
     ]
     first = next(iter(paths.values()))
     note += (
-        f" With a self-financing b(t), the first row's E is {first.self_financing_error:.4f}; "
+        f" With a self-financing b(t), the first row's error is {first.self_financing_error:.4f}; "
         f"with no hedge it is {(first.basket_change**2).sum() / (len(_TIMES) - 1):.4f}."
     )
     name = "basket-" + title.split(":")[0].lower().replace(" ", "-")

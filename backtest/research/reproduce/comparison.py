@@ -35,3 +35,5 @@ class Comparison:
     rows: Sequence[Row]
     note: str = ""
     charts: Sequence[Chart] = ()
+    published: bool = True
+    """False where no figure is printed, and the rows check one method of ours against another."""

@@ -69,7 +69,8 @@ def _hedge_model() -> Comparison:
             for case, expected, price in zip(cases, table, line, strict=True)
         ],
         "One year, no coupon, rate 2%, volatility 20%, hazard 30%, recovery 30%. Xu (2022) shows "
-        "these prices only as charts: the figures compared with are from an independent solver.",
+        "these prices only as charts: the figures compared with are from a second solver of ours.",
+        published=False,
     )
 
 

@@ -129,7 +129,7 @@ def _simulation() -> Comparison:
         "width of the 95% interval."
     )
     source = "Merton's closed forms of 1974 and 1976, on the inputs of Xu's section 2.1"
-    return Comparison("Monte Carlo values of a firm", source, rows, note)
+    return Comparison("Monte Carlo values of a firm", source, rows, note, published=False)
 
 
 def _sharpe() -> Comparison:
@@ -172,8 +172,8 @@ def _index_hedge() -> Comparison:
             label = f"Correlation {correlation}, n = {names}"
             rows.append(Row(label, formula, hedged.var() / book.var(), 4 * error))
     note = (
-        f"The formula stands as published, against the hedge at its beta on {dates:,} simulated "
+        f"The formula is set against the hedge at its beta on {dates:,} simulated "
         "dates. The tolerance is four standard errors."
     )
     source = "Appendix 19A, Optimal hedging and beta"
-    return Comparison("Variance left by an index hedge", source, rows, note)
+    return Comparison("Variance left by an index hedge", source, rows, note, published=False)

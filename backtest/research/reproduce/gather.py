@@ -18,41 +18,57 @@ from backtest.version import VERSION
 
 TOPICS = ("convertible", "credit", "basket", "barrier")
 _FIGURES = ("label", "published", "computed", "difference", "tolerance", "reproduces")
+_KINDS = {
+    "published": "{} published figures reproduce.",
+    "own check": "Apart from those, {} checks against our own second methods agree.",
+}
 _UNEXPLAINED = "No reason is known. Please report it as a fault."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction(Bundle):
-    """The one table, `figures`, has a row for each published figure."""
+    """The one table, `figures`, has a row for each figure. Its `kind` is "published", or "own
+    check" where the `published` column holds a closed form or a second method of ours.
+    """
 
     stem = "reproduce"
 
     comparisons: list[Comparison]
 
+    def verdict(self) -> str:
+        """Published figures and our own checks, counted apart."""
+        figures, words = self["figures"], []
+        for kind, noun in _KINDS.items():
+            met = figures.loc[figures["kind"] == kind, "reproduces"]
+            words += [noun.format(f"{met.sum():,} of {len(met):,}")] if len(met) else []
+        return " ".join(words)
+
     def document(self) -> Document:
-        figures = self["figures"]
-        missed = int((~figures["reproduces"]).sum())
-        verdict = f"{len(figures) - missed:,} of {len(figures):,} figures reproduce."
-        if missed:
-            verdict += f" The other {missed:,} are marked below, each with its reason."
-        overview = [
-            [one.title, one.source, f"{sum(r.reproduces for r in one.rows)} of {len(one.rows)}"]
-            for one in self.comparisons
-        ]
         opening: list[Block] = [
-            Text(verdict, lead=True),
+            Text(self.verdict(), lead=True),
             Text(
                 "Every figure was computed for this page. It reproduces if it is within its "
-                "tolerance of the published one, in the same unit. Where a source prints no "
-                "number, a closed form or a second method stands in, and the table's note says so."
+                "tolerance of the published one, in the same unit; any that is not is marked "
+                "below, with its reason. Where a source prints no number, we check one method "
+                "against a closed form or a second method. That tests our arithmetic, and "
+                "confirms nothing that was published."
             ),
-            Table("", ["Comparison", "Source", "Reproduced"], overview, text_columns=2),
         ]
-        return Document(
-            "Published and computed values",
-            f"hedge-backtest {VERSION}",
-            [Section("", opening), *map(_section, self.comparisons)],
-        )
+        sections: list[Section] = []
+        for published, title, met in (
+            (True, "Published figures", "Reproduced"),
+            (False, "Our own checks", "Agree"),
+        ):
+            own = [one for one in self.comparisons if one.published == published]
+            rows = [
+                [one.title, one.source, f"{sum(r.reproduces for r in one.rows)} of {len(one.rows)}"]
+                for one in own
+            ]
+            if rows:
+                opening.append(Table(title, ["Comparison", "Source", met], rows, text_columns=2))
+            sections += map(_section, own)
+        title = "Published and computed values"
+        return Document(title, f"hedge-backtest {VERSION}", [Section("", opening), *sections])
 
 
 def reproduce(
@@ -77,7 +93,7 @@ def reproduce(
     rows = [
         {"topic": topic, "comparison": comparison.title, "source": comparison.source}
         | {name: getattr(row, name) for name in _FIGURES}
-        | {"reason": _reason(row)}
+        | {"reason": _reason(row), "kind": "published" if comparison.published else "own check"}
         for topic, comparison in found
         for row in comparison.rows
     ]
@@ -94,7 +110,8 @@ def _section(comparison: Comparison) -> Section:
         [*_cells(row), "yes" if row.reproduces else f"no ({reasons.index(_reason(row)) + 1})"]
         for row in comparison.rows
     ]
-    header = ["Figure", "Published", "Computed", "Difference", "Tolerance", "Reproduces"]
+    reference, met = ("Published", "Reproduces") if comparison.published else ("Check", "Agrees")
+    header = ["Figure", reference, "Computed", "Difference", "Tolerance", met]
     shades = [[0.0, 0.0, 0.0, 0.0, 0.0 if row.reproduces else -1.0] for row in comparison.rows]
     blocks: list[Block] = [
         Text(f"{comparison.source.rstrip('.')}. {comparison.note}".strip()),
@@ -103,7 +120,8 @@ def _section(comparison: Comparison) -> Section:
     if reasons:
         numbered = [f"({place}) {reason}" for place, reason in enumerate(reasons, 1)]
         blocks.append(Bullets(numbered, "Why they differ"))
-    return Section(comparison.title, [*blocks, *comparison.charts])
+    title = comparison.title if comparison.published else f"Our own check: {comparison.title}"
+    return Section(title, [*blocks, *comparison.charts])
 
 
 def _cells(row: Row) -> list[str]:
