@@ -45,6 +45,8 @@ def document(
     first = [str(note) for note in urgent(notes)]
     rest = [note for note in notes if note.code not in _URGENT and note.kind != "info"]
     orders: list[Block] = [Text(_lead(tables, currency), lead=True)]
+    if does := about.get("descriptions", {}).get(about["strategy"]):
+        orders.append(Text(f"The strategy is {about['strategy']}: {does}"))
     orders += [Bullets(first, "Before you trade")] if first else []
     sections = [
         Section("Orders", [*orders, *_orders(tables["orders"]), *_swaps(tables["hedges"])]),
@@ -168,6 +170,11 @@ def _risk(tables: Tables, about: Mapping[str, Any]) -> list[Block]:
         rows = [[name, *map(money, keys[side])] for name, side in sides.items()]
         header = ["", *(f"{float(name[5:-1]):.3g}y" for name in keys.index)]
         blocks.append(Table("Key-rate DV01", header, rows))
+    foreign = totals[totals.index.str.startswith("fx_")]
+    if len(foreign):
+        rows = [[name, *map(money, foreign[side])] for name, side in sides.items()]
+        caption = "The gain if that currency rises 1% against all others. Cash is not counted."
+        blocks.append(Table("Currencies", ["", *foreign.index.str[3:]], rows, caption))
     return blocks
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from backtest.arrays import Floats, Ints
 from backtest.costs import Costs
-from backtest.desk.lines import each
+from backtest.desk.lines import OF_ISSUER, each
 from backtest.engine.book import POSITION
 from backtest.engine.ledger import columns
 from backtest.funds.exposures import unit_risks
@@ -26,7 +26,7 @@ _STOCK_STEP = 0.04
 
 
 def unit_figures(universe: Universe, revaluer: Revaluer, lines: pd.DataFrame) -> pd.DataFrame:
-    """For one unit of each line: `RISKS`, with `carry` before financing, and the key-rate DV01s."""
+    """For one unit of each line: `RISKS` (`carry` before financing), key rates and currencies."""
     parts = [pd.DataFrame(columns=RISKS, dtype=float)]
     for name, own, rows, labels in each(lines):
         found = {"value": columns(universe.book.instrument(name).value)[rows, labels]}
@@ -43,7 +43,26 @@ def unit_figures(universe: Universe, revaluer: Revaluer, lines: pd.DataFrame) ->
         parts.append(pd.DataFrame(found, own))
     table = pd.concat(parts).reindex(lines.index).fillna(0.0)
     tenors = sorted(table.columns.difference(RISKS), key=lambda name: float(name[5:-1]))
-    return table[[*RISKS, *tenors]]
+    return table[[*RISKS, *tenors]].assign(**_currencies(universe, lines, table))
+
+
+def _currencies(universe: Universe, lines: pd.DataFrame, units: pd.DataFrame) -> dict[str, Floats]:
+    """`fx_EUR` and so on: the gain if that currency rises 1% against all others.
+
+    A line's value is in its bond's currency, but for what follows a stock that trades in another.
+    """
+    bonds = universe.market["bonds"].set_index("bond").reindex(columns=["stock_currency"])
+    names = universe.local.positions[POSITION].to_numpy(str)[lines["position"].to_numpy(int)]
+    own = lines["price_currency"].to_numpy(str)
+    stocks = bonds["stock_currency"].astype(object).reindex(names).fillna("").to_numpy(str)
+    stocks = np.where(stocks == "", own, stocks)
+    shares = units["delta"].where(lines["name"].isin(OF_ISSUER), 0.0)
+    shares = shares.mask(lines["name"] == "fx", units["value"]).to_numpy(float)
+    rest = units["value"].to_numpy(float) - shares
+    return {
+        f"fx_{name}": 0.01 * (rest * (own == name) + shares * (stocks == name))
+        for name in sorted({*own, *stocks} - {universe.currency})
+    }
 
 
 def _greeks(

@@ -16,7 +16,7 @@ from backtest.desk.result import OrderSheet
 from backtest.engine.book import MARKET, MODEL_MARKED, POSITION
 from backtest.engine.compare import provenance
 from backtest.engine.outcome import MODEL_MARKED_HEDGE, Outcome
-from backtest.engine.strategy import Strategy
+from backtest.engine.strategy import Strategy, descriptions
 from backtest.funds.compare import described
 from backtest.funds.universe import Universe
 from backtest.notes import Note, NoteKind, counted, left_out
@@ -86,6 +86,7 @@ def order_sheet(
         "currency": universe.currency,
         "capital": None if mandate.capital == UNLIMITED else float(mandate.capital),
         "settings": described(universe, mandate, strategy),
+        "descriptions": descriptions(strategy),
     }
     del about["baseline"]
     notes = [*notes, *account.real.notes, *_today(account, tables["orders"]), *past_notes]

@@ -8,6 +8,7 @@ import backtest as bt
 from backtest.desk.history import tail
 from tests.desk.conftest import book
 from tests.desk.test_as_the_backtest import check, eve
+from tests.tearsheet.helpers import table
 
 DATE = "2021-03-15"
 HELD = pd.concat(
@@ -145,6 +146,22 @@ def test_value_at_risk_is_exceeded_as_often_as_it_says():
     exceeded = [-row[-1] > tail(row[:-1], 0.95)[0] for row in draws]
     assert np.mean(exceeded) == pytest.approx(0.05, abs=0.008)
     assert np.isnan(tail(draws[0], 0.99)).all()
+
+
+def test_currency_risk_is_the_change_in_value_when_the_rate_moves(tables, sheet):
+    fx = tables["fx"].copy()
+    fx.loc[fx["date"] == DATE, "rate"] *= 1.01
+    change = total(valued(tables | {"fx": fx})) - total(sheet)
+    assert change != 0 and total(sheet, "fx_EUR") == pytest.approx(change, rel=1e-6)
+    assert table(sheet.report().document, "Currencies").rows[0] == ["As held", f"{change:,.0f}"]
+
+
+def test_a_bond_on_a_foreign_stock_has_currency_risk_until_its_delta_is_sold(tables):
+    bonds = tables["bonds"].query("bond == 'SIM01-CB'").assign(stock_currency="EUR")
+    sheet = bt.orders(bt.Market(**tables | {"bonds": bonds}), book(SIM01_CB=1e6), "bs-delta")
+    assert total(sheet, "fx_EUR") == pytest.approx(total(sheet, "delta") / 100)
+    assert total(sheet, "fx_EUR") > 1000
+    assert total(sheet, "fx_EUR", "after") == pytest.approx(0, abs=1)
 
 
 def test_a_currency_hedge_is_ordered_as_the_fund_traded_it(tables):
