@@ -1,15 +1,19 @@
 """A run's tearsheet: the common pages, and those of its product."""
 
 import contextlib
+import dataclasses
 import hashlib
 import importlib
 import re
+from functools import partial
 
 from backtest.engine.fund_result import FundResult
-from backtest.engine.product import DEFINED
+from backtest.engine.product import DEFINED, Product
 from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.funds.pages import fund_document
+from backtest.reference import summary
+from backtest.strategies.lookup import built_in
 from backtest.tearsheet.compose import compose
 from backtest.tearsheet.pages import Pages
 from backtest.tearsheet.report import Report
@@ -21,8 +25,8 @@ def report(result: Result, position: str | None = None, *, full_report: bool = F
     `result` is from `run` or `load_run`, and `position` is a name in its `positions`. Returns a
     `Report`, which shows itself in a notebook and has `save(folder)`, `charts` and `figure(name)`.
 
-    The PDF of many positions is about eight pages. With `full_report` it also has the pages of the
-    notable positions, the table of every position and every note, as the HTML always does.
+    The PDF of many positions is about eight pages. `full_report` also draws the notable positions
+    in full, and prints every row of the long tables.
 
     >>> import backtest as bt
     >>> market = bt.simulate_market(issuers=2, years=1)
@@ -36,8 +40,24 @@ def report(result: Result, position: str | None = None, *, full_report: bool = F
         )
     if isinstance(result, FundResult):
         return Report(fund_document(result, position))
-    document = compose(result, position, _pages(result.about["product"]), full_report)
-    return Report(document) if position is None else Report(document, _stem(position))
+    product = _product(result.about["product"])
+    pages = (product.pages() if product else None) or Pages()
+    if "descriptions" not in result.about and product:
+        result = _described(result, product)
+    document = compose(result, position, pages, full_report)
+    if position is not None:
+        return Report(document, _stem(position))
+    return Report(
+        document, full=None if full_report else partial(compose, result, None, pages, True)
+    )
+
+
+def _described(result: Result, product: type[Product]) -> Result:
+    """A run of the first release kept no descriptions, but those of our strategies are known."""
+    ours = {kind.name: summary(kind) for kind in (*built_in(product), *product.on_request)}
+    unknown = "The run kept no description of it."
+    found = {label: ours.get(label.partition(":")[0], unknown) for label in result.strategies}
+    return dataclasses.replace(result, about=result.about | {"descriptions": found})
 
 
 def _stem(position: str) -> str:
@@ -47,9 +67,9 @@ def _stem(position: str) -> str:
     return f"report-{plain}" if plain == position else f"report-{plain}-{digest}"
 
 
-def _pages(product: str) -> Pages:
+def _product(product: str) -> type[Product] | None:
     """A saved run never causes a user's code to be loaded, so it may get the common pages only."""
     if product not in DEFINED and product.isidentifier():
         with contextlib.suppress(ModuleNotFoundError):
             importlib.import_module(f"backtest.products.{product}.product")
-    return (DEFINED[product].pages() if product in DEFINED else None) or Pages()
+    return DEFINED.get(product)

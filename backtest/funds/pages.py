@@ -7,10 +7,10 @@ from backtest.engine.strategy import UNHEDGED
 from backtest.errors import InputError
 from backtest.funds import pages_book, pages_returns
 from backtest.funds.shown import Shown
-from backtest.tearsheet import closing, formats
+from backtest.tearsheet import closing, formats, universe
+from backtest.tearsheet.comparison import comparison, explained
 from backtest.tearsheet.document import Block, Bullets, Document, Section, Table, Text
 from backtest.tearsheet.formats import listing, number, percent
-from backtest.tearsheet.verdict import comparison
 
 _MOST_NOTES = 30
 
@@ -48,16 +48,18 @@ def _opening(shown: Shown) -> Section:
         columns={"variance_ratio_low": "low", "variance_ratio_high": "high"}
     )
     caption = (
-        f"Returns compound on NAV, after costs. F is the fund's variance over that under "
-        f"{shown.baseline}: below 1 is better. Its interval is from a block bootstrap. Cost is "
-        "bid-ask and borrow, of NAV."
+        "Returns compound on NAV, after costs. A variance below 1 is better, and "
+        "bold marks the least. Intervals come from resampling blocks of dates. Cost is bid-ask and "
+        "borrow, of NAV."
     )
     blocks: list[Block] = [
         Text(_answer(shown), lead=True),
+        Text(_held(shown)),
         Text(_worth(shown)),
         *pages_returns.nav(shown),
         comparison(rows.to_dict("index"), shown.baseline, shown.focus, caption=caption),
         *_against(shown),
+        *explained(shown.result.strategies, shown.result.about),
         Bullets(_limits(shown), "What limits the result"),
     ]
     return Section("", blocks)
@@ -75,6 +77,12 @@ def _answer(shown: Shown) -> str:
         f"{percent(own['annual_volatility'])}: a Sharpe ratio of {number(own['sharpe'])}, and a "
         f"worst drawdown of {percent(-own['max_drawdown'])}."
     )
+
+
+def _held(shown: Shown) -> str:
+    rule = shown.result.about.get("descriptions", {}).get("the selection")
+    held = universe.number_held(shown.rows[shown.focus].set_index("date")["bonds"], "fund", "bond")
+    return f"What it selects: {rule} {held}" if rule else held
 
 
 def _worth(shown: Shown) -> str:
@@ -130,7 +138,7 @@ def _limits(shown: Shown) -> list[str]:
     if result.labels:
         limits.append(f"The figures rest on: {'; '.join(result.labels)}.")
     if not result.about["settings"]["lag"]:
-        limits.append("Each order was filled at the very close that it was decided on (lag 0).")
+        limits.append("Each order was filled at the very close that it was decided on.")
     grave = [note for note in result.notes if note.code in ("fund_stopped", "margin_cut")]
     for code, what in (("fund_stopped", "lost all its equity"), ("margin_cut", "failed margin")):
         if who := [str(note.strategy) for note in grave if note.code == code]:

@@ -113,8 +113,11 @@ def holdings(shown: Shown) -> Section:
         [row.instrument, row.kind, *amounts(row)] for row in others.head(_MOST_HEDGES).itertuples()
     ]
     header = ["Bond", "Issuer", "Sector", "Face", "Value", "Of NAV", "Issuer's shares"]
+    if not any(row[2] for row in rows):
+        header, *rows = ([*row[:2], *row[3:]] for row in (header, *rows))
+    rest = _rest(len(bonds), _MOST_BONDS)
     tables = [
-        Table("Bonds", header, rows, _rest(len(bonds), _MOST_BONDS), 3, sortable=True),
+        Table("Bonds", header, rows, rest, header.index("Face"), sortable=True),
         Table(
             "Other hedges",
             ["Instrument", "Kind", "Quantity", "Value", "Of NAV"],

@@ -28,7 +28,7 @@ def nav(shown: Shown) -> list[Chart]:
     draw = shown.lines(
         lambda rows: 100 * rows["nav"] / shown.capital, "Capital = 100", finish=finish
     )
-    return [Chart("nav", "NAV", draw, height=2.3)] if shown.has_history else []
+    return [Chart("nav", "Net asset value (NAV)", draw, height=2.1)] if shown.has_history else []
 
 
 def profit_and_loss(shown: Shown) -> Section:

@@ -1,6 +1,7 @@
 """How every report ends: all its notes, and enough to repeat the work."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,15 @@ from backtest.tearsheet.formats import count, listing
 _KINDS = ("warning", "fallback", "left out", "info")
 _MOST_NOTES = 2
 """Of each kind, on the first page."""
+_TABLES = {
+    "cds": "CDS quotes",
+    "fx": "exchange rates",
+    "stocks": "stock prices",
+    "rates": "interest rates",
+    "bonds": "bonds' terms",
+    "bond_prices": "bond prices",
+}
+_COLUMNS = {"stale_days": "allowed", "bond_prices": "The table of bond prices"}
 _FACTS = ("product", "market", "start", "end", "baseline", "marking", "input_hash")
 
 
@@ -55,7 +65,7 @@ def gravest(notes: Iterable[Note], noun: str = "position") -> list[str]:
         own = [note for note in notes if note.kind == kind and note.code != "capital_lost"]
         more += len(own[_MOST_NOTES:])
         for note in own[:_MOST_NOTES]:
-            finding = note.message.split(". ")[0].removesuffix(".")
+            finding = in_brief(note)
             size = _amount(note) if note.unit else _extent(note)
             who = f"{note.strategy}: " if note.strategy else ""
             lines.append(f"{who}{finding} ({size})." if note.counts else f"{who}{finding}.")
@@ -64,6 +74,22 @@ def gravest(notes: Iterable[Note], noun: str = "position") -> list[str]:
     rest = [count(more, "more warning") + " or fallback" + "s" * (more > 1)] * bool(more)
     rest += [f"{count(names, 'position')} left out"] if names else []
     return lines + [f"The notes at the end list {listing(rest)}."] * bool(rest)
+
+
+def in_brief(note: Note) -> str:
+    """A note's first sentence, with the tables, columns and settings that it names put in words."""
+    text = note.message.split(". ")[0].removesuffix(".")
+    text = re.sub(r"\b(in|of) (cds|fx|stocks|rates|bonds|bond_prices)\b", _table_in_words, text)
+    text = re.sub(r"\bF is left empty", "the variance ratio is left empty", text)
+    return re.sub(r"(?<![\w.-])[a-z]+(_[a-z]+)+\b(?![.-]\w)", _column_in_words, text)
+
+
+def _table_in_words(found: re.Match[str]) -> str:
+    return f"{found[1]} the {_TABLES[found[2]]}"
+
+
+def _column_in_words(found: re.Match[str]) -> str:
+    return _COLUMNS.get(found[0], found[0].removesuffix("_bp").replace("_", " "))
 
 
 def _merged(notes: Iterable[Note]) -> list[Note]:

@@ -23,13 +23,14 @@ def compose(result: Result, position: str | None, own: Pages, full: bool) -> Doc
     else:
         title = f"Hedges compared: {formats.count(found.size, own.kind(result))}"
         subtitle = " · ".join([result.about["market"], _window(found)])
-        listed, pages = directory(found, of_position, full)
+        listed, pages = directory(found, of_position if full else None)
         book = [*universe.books(found), *own.book(found), performance.sources(found)]
-        sections = [verdict(found), universe.distribution(found), *own.sections(found)]
+        sections = [verdict(found, own.opening(found)), universe.distribution(found)]
+        sections += own.sections(found)
         sections += [Section("The book as a whole", book), listed[0]]
         ending = [listed[1], *ending]
     return Document(
-        title, subtitle, sections, found.result.labels, result.strategies, pages, ending
+        title, subtitle, sections, found.result.labels, result.strategies, pages, ending, not full
     )
 
 
@@ -38,8 +39,8 @@ def _position(found: Findings, own: Pages) -> tuple[str, list[Section]]:
     terms = result.positions.iloc[0]
     words = [result.about["market"], _window(found), *own.terms(result)]
     words.append(f"capital {formats.money(terms['capital'], terms['currency'])}")
-    sections = [verdict(found), performance.performance(found), performance.profit_and_loss(found)]
-    return " · ".join(words), [*sections, *own.sections(found)]
+    sections = [verdict(found, own.opening(found)), performance.performance(found)]
+    return " · ".join(words), [*sections, performance.profit_and_loss(found), *own.sections(found)]
 
 
 def _window(found: Findings) -> str:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from backtest.engine.strategy import UNHEDGED
 from backtest.tearsheet import formats
+from backtest.tearsheet.comparison import comparison
 from backtest.tearsheet.document import Block, Chart, Page, Section, Sketch, Table, Text
 from backtest.tearsheet.findings import Findings, rank
 from backtest.tearsheet.performance import FEWEST_DAYS
 from backtest.tearsheet.universe import ratios_by_position
-from backtest.tearsheet.verdict import comparison
 
 _MOST_COLUMNS = 8
 _MOST_SKETCHED_LINES = 4000
@@ -21,24 +21,25 @@ _MOST_SKETCHED_LINES = 4000
 
 
 def directory(
-    found: Findings, detail: Callable[[str], tuple[str, list[Section]]], full: bool
+    found: Findings, detail: Callable[[str], tuple[str, list[Section]]] | None
 ) -> tuple[list[Section], list[Page]]:
     """Sections that list the notable positions and all of them, and a page for each position.
 
-    `detail` gives the subtitle and full sections of a position.
+    `detail` gives the subtitle and full sections of a position. Without it, every page is brief.
     """
     keys = {name: f"position-{n + 1}" for n, name in enumerate(found.evidence.names)}
     own = found.summary(found.focus)
     reasons = _notable(found)
-    pages = []
-    for name, reason in reasons.items():
-        subtitle, sections = detail(name)
-        named = [_prefixed(section, name) for section in sections]
-        pages.append(Page(keys[name], found.title(name), f"{reason} · {subtitle}", named, full))
-    pages += _brief_pages(found, {name: key for name, key in keys.items() if name not in reasons})
+    pages, brief = [], dict(keys)
+    if detail:
+        for name, reason in reasons.items():
+            subtitle, sections = detail(name)
+            named = [_prefixed(section, name) for section in sections]
+            pages.append(Page(brief.pop(name), found.title(name), f"{reason} · {subtitle}", named))
+    caption = "To draw any one in full: backtest report RUN --position ID, with this run's folder."
     notable = Table(
         "",
-        [found.noun.capitalize(), "Why it is drawn in full", "F", "Max drawdown"],
+        [found.noun.capitalize(), "Why", f"Variance vs {found.baseline}", "Max drawdown"],
         [
             [
                 name,
@@ -48,7 +49,7 @@ def directory(
             ]
             for name, reason in reasons.items()
         ],
-        "For any other in full: backtest report RUN --position ID, where RUN is this run's folder.",
+        caption if detail else f"{caption} For all of these, give --full-report instead.",
         text_columns=2,
         links=[keys[name] for name in reasons],
     )
@@ -56,16 +57,16 @@ def directory(
         Section(f"Notable {found.noun}s", [notable] if reasons else []),
         Section(f"Every {found.noun}", [_table(found, list(keys.values()))]),
     ]
-    return sections, pages
+    return sections, pages + _brief_pages(found, brief)
 
 
 def _notable(found: Findings) -> dict[str, str]:
     """Where the best hedge did typically, worst and best, among the longer histories."""
     rows = found.summary(found.focus)
     rows = rows[rows["intervals"] >= min(60, rows["intervals"].median())]
-    column, figure = "variance_ratio", "F"
+    column, figure = "variance_ratio", "variance ratio"
     if found.focus == found.baseline:
-        column, figure = "variance_vs_unhedged", "variance against unhedged"
+        column, figure = "variance_vs_unhedged", "variance vs unhedged"
     values = rows[column].dropna()
     if values.empty:
         return {}
@@ -76,9 +77,9 @@ def _notable(found: Findings) -> dict[str, str]:
         "The deepest drawdown": rows["max_drawdown"].idxmin(),
     }
     reasons: dict[str, str] = {}
-    # Each takes a second or two to draw, which a small run would notice.
+    # A small run has few that stand out.
     for reason, name in list(picks.items())[: 1 + found.size // 10]:
-        reasons.setdefault(name, f"{reason} of {found.focus}")
+        reasons.setdefault(name, f"{reason} under {found.focus}")
     return reasons
 
 
@@ -104,20 +105,22 @@ def _table(found: Findings, keys: list[str]) -> Table:
         next(iter(rank(row, found.baseline)), formats.MISSING) for row in ratios.to_dict("records")
     ]
     text_columns = len(columns)
-    columns["Days"] = [f"{days:,}" for days in found.summary(UNHEDGED).loc[names, "days"]]
+    columns["Dates"] = [f"{days:,}" for days in found.summary(UNHEDGED).loc[names, "days"]]
     for name, head, form in (
         ("delta", "Delta", formats.percent),
         ("spread_bp", "Spread bp", formats.number),
     ):
-        if name in result.risks:
+        if name in result.risks and result.risks[name].any():
             medians = result.risks.groupby("position")[name].median().loc[names]
             columns[head] = [form(value, 0) for value in medians]
-    others = [name for name in found.strategies if name != found.baseline]
+    others = [name for name in found.alike if name != found.baseline]
     shown = found.medians.loc[others, "variance_ratio"].sort_values().index[:_MOST_COLUMNS]
     for name in others:
         if name in shown:
-            columns[f"F {name}"] = [formats.ratio(value) for value in ratios[name]]
-    caption = f"F is variance over that of {found.baseline}."
+            columns[" and ".join(found.alike[name])] = [
+                formats.ratio(value) for value in ratios[name]
+            ]
+    caption = f"Under each strategy is its variance over that of {found.baseline}."
     caption += f" The {len(shown)} best strategies are shown." * (len(shown) < len(others))
     caption += " Delta and spread are medians over the run." * ("Delta" in columns)
     rows = list(zip(*columns.values(), strict=True))

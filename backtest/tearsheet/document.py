@@ -34,7 +34,8 @@ class Bullets:
 class Table:
     """Cells already formatted. The first `text_columns` are set left, the rest as numbers.
 
-    `rows` are lists of text, each as long as `header`. `Section` has an example.
+    `rows` are lists of text, each as long as `header`. Strategies whose figures are all the same
+    are shown in one row. `Section` has an example.
     """
 
     title: str
@@ -123,6 +124,8 @@ class Document:
     pages: Sequence[Page] = ()
     closing: Sequence[Section] = ()
     """What comes last, after the `pages` in print: notes and settings."""
+    abridged: bool = False
+    """In print, a long table that the screen can sort has only its first rows."""
 
     def charts(self) -> dict[str, Chart]:
         """Every chart, by name."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.figure import Figure
 
 from backtest.tearsheet import formats, style
@@ -18,6 +18,8 @@ from backtest.tearsheet.document import Chart, Sketch
 FULL, HALF, PHONE = 7.1, 3.45, 4.0
 """Widths in inches."""
 
+_PAD, _EDGE = 3.0, (6.0, 2.0)
+"""Points left around a chart, and the least for its last tick labels at the right and the top."""
 _FAMILIES = ", ".join(f"'{name}'" for name in style.FONTS) + ", sans-serif"
 _DATE_STEPS = (
     ("D", (1, 2, 7, 14), "%d %b\n%Y"),
@@ -52,7 +54,32 @@ def figure(chart: Chart, strategies: Sequence[str], heading: str) -> Figure:
 
 def chart_svg(chart: Chart, strategies: Sequence[str], width: float) -> str:
     with style.styled(strategies):
-        return _svg(_fill(Figure, chart, width, chart.height))
+        drawn = _fill(Figure, chart, width, chart.height)
+        _fit(drawn)
+        return _svg(drawn)
+
+
+def _fit(drawn: Figure) -> None:
+    """Set the margins of a lone plot in one pass: the constrained layout doubles a chart's time."""
+    if len(drawn.axes) != 1 or drawn.texts:
+        return
+    (axes,) = drawn.axes
+    drawn.set_layout_engine(None)
+    drawn.set_dpi(72)
+    width, height = drawn.bbox.size
+    renderer = RendererSVG(width, height, io.StringIO())
+    above = sum(legend.get_window_extent(renderer).height + _PAD for legend in drawn.legends)
+    axes.set_position((0.1, 0.12, 0.87, 0.86 - above / height))
+    for axis in (axes.xaxis, axes.yaxis):
+        # Or the final size could bring other ticks, with longer labels than were measured.
+        axis.set_major_locator(ticker.FixedLocator(list(axis.get_majorticklocs())))
+    inner, outer = axes.bbox.frozen(), axes.get_tightbbox(renderer, for_layout_only=True)
+    assert outer is not None
+    before, after = outer.get_points() - inner.get_points()
+    low = _PAD - before
+    high = np.array([width, height - above]) - after.clip(_EDGE) - _PAD
+    size = np.maximum(high - low, 20)
+    axes.set_position((low[0] / width, low[1] / height, size[0] / width, size[1] / height))
 
 
 def _fill(kind: type[Figure], chart: Chart, width: float, height: float) -> Figure:

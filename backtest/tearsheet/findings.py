@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtest.arrays import Floats
 from backtest.engine.evidence import Evidence
+from backtest.engine.portfolio import Portfolio, portfolios
 from backtest.engine.result import Result
 from backtest.engine.strategy import UNHEDGED
 from backtest.errors import unknown_name
@@ -27,20 +28,49 @@ class Findings:
         self.noun, self.title = noun, title
         self.size = len(result.positions)
         self.medians = result.medians()
+        self._against: dict[str, pd.DataFrame] = {}
 
     @cached_property
     def ratios(self) -> pd.DataFrame:
         """By strategy: the median F, `low`, `high` and `share_better`. NaN where there is no F."""
         return self.against(self.baseline)
 
-    def against(self, strategy: str, horizon: int = 1) -> pd.DataFrame:
+    def against(self, strategy: str) -> pd.DataFrame:
         """`ratios` with another denominator, on the positions that both strategies ran on."""
-        found = self.evidence.median_ratios(strategy, horizon)
-        return found.set_index("strategy").reindex(self.strategies)
+        if strategy not in self._against:
+            found = self.evidence.median_ratios(strategy).set_index("strategy")
+            self._against[strategy] = found.reindex(self.strategies)
+        return self._against[strategy]
+
+    @cached_property
+    def alike(self) -> dict[str, list[str]]:
+        """Each strategy that differs from those before it, and all that had its every return."""
+        groups: dict[str, list[str]] = {}
+        for name in self.strategies:
+            own = self.evidence.returns(name)
+            twins = (
+                s for s in groups if np.allclose(own, self.evidence.returns(s), 0, 1e-13, True)
+            )
+            groups.setdefault(next(twins, name), []).append(name)
+        return groups
+
+    @cached_property
+    def books(self) -> dict[str, Portfolio]:
+        """The positions of each currency held together, the book with most of them first."""
+        held = portfolios(self.evidence).items()
+        return dict(sorted(held, key=lambda pair: -pair[1].summary["positions"].max()))
 
     @cached_property
     def horizons(self) -> pd.DataFrame:
-        return self.evidence.horizons()
+        """The median F by the days in a return, without spans that the quotes are too few for."""
+        rows = self.evidence.horizons()
+        return rows[(rows["horizon"] == 1) | (rows["horizon"] > self.step_days)]
+
+    @cached_property
+    def step_days(self) -> float:
+        """The usual trading days from one fresh quote to the next."""
+        days = self.evidence.timeline.intervals().days
+        return float(np.median(days)) if len(days) else 1.0
 
     @cached_property
     def everywhere(self) -> list[str]:
@@ -100,8 +130,10 @@ def only(result: Result, position: str) -> Result:
     ours = {position, *terms.get("ticker", ())}
     others = {*names, *result.positions.get("ticker", ())} - ours
     notes = [_narrowed(note, ours, others) for note in result.notes]
+    summary = own(result.summary)
+    marks = sorted({*terms["marking"], *summary["marking"]})
     return Result(
-        summary=own(result.summary),
+        summary=summary,
         daily=daily,
         trades=own(result.trades),
         positions=terms,
@@ -113,8 +145,7 @@ def only(result: Result, position: str) -> Result:
             for new, old in zip(notes, result.notes, strict=True)
             if new.counts or not old.counts
         ],
-        about=result.about
-        | {"marking": list(terms["marking"]), "settings": settings | {"strategies": strategies}},
+        about=result.about | {"marking": marks, "settings": settings | {"strategies": strategies}},
     )
 
 

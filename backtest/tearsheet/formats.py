@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 MISSING = "–"
+TOO_WIDE = "too wide to tell"
 
 
 def number(value: float | None, digits: int = 2, *, signed: bool = False, unit: str = "") -> str:
@@ -42,6 +43,20 @@ def money(value: float | None, currency: str = "") -> str:
 def interval(low: float, high: float, form: Any = ratio) -> str:
     """0.812 to 0.934, each end written by `form`."""
     return f"{form(low)} to {form(high)}" if math.isfinite(low + high) else MISSING
+
+
+def doubt(low: float, high: float) -> str:
+    """What to call a ratio's interval that says little, or nothing if it says enough."""
+    if low < 1 < high and high > 10 * low:
+        return TOO_WIDE
+    return "very wide" if high > 100 * low else ""
+
+
+def ratio_and_interval(value: float, low: float, high: float) -> str:
+    """0.873 (0.812 to 0.934). A ratio of a series to itself has no uncertainty to show."""
+    if not high - low > 1e-9:
+        return ratio(value)
+    return f"{ratio(value)} ({doubt(low, high) or interval(low, high)})"
 
 
 def date(value: Any) -> str:

@@ -32,6 +32,10 @@ class Pages:
         """The main terms of a result's one position, in a few words each."""
         return []
 
+    def opening(self, found: Findings) -> list[Block]:
+        """For the first page: what was held and how it ended, if the title cannot say it."""
+        return []
+
     def sections(self, found: Findings) -> list[Section]:
         """The product's own sections, for one position (`found.size` is 1) or for many."""
         return []

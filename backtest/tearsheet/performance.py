@@ -45,6 +45,7 @@ def performance(found: Findings) -> Section:
             "Cumulative return",
             charts.cumulative(dates, returns, focus, charts.OF_CAPITAL),
             f"After costs. The shading is the distance of {focus} below its high-water mark.",
+            height=2.15,
         ),
         Chart(
             "drawdown",
@@ -69,16 +70,17 @@ def horizons(found: Findings) -> list[Table]:
     if rows["horizon"].nunique() < 2:
         return []
     rows = rows.assign(group=[formats.count(days, "day") for days in rows["horizon"]])
-    title = "F over longer spans" if found.size == 1 else "Median F over longer spans"
+    if found.step_days > 1:
+        rows.loc[rows["horizon"] == 1, "group"] = "Quote to quote"
+    title = f"{'Variance' if found.size == 1 else 'Median variance'} vs {found.baseline}"
     caption = "With 95% intervals. A gain that fades as the span grows may come from stale quotes."
-    return [ratio_table(title, rows, caption)]
+    return [ratio_table(f"{title}, on longer returns", rows, caption)]
 
 
 def ratio_table(title: str, rows: pd.DataFrame, caption: str = "") -> Table:
     """Strategies by groups, from the rows of `Evidence.median_ratios`."""
     cells = {
-        (row.strategy, row.group): formats.ratio(row.median)
-        + f" ({formats.interval(row.low, row.high)})" * bool(row.high - row.low > 1e-9)
+        (row.strategy, row.group): formats.ratio_and_interval(row.median, row.low, row.high)
         for row in rows.itertuples()
     }
     groups = list(dict.fromkeys(rows["group"]))
@@ -139,7 +141,8 @@ def _daily_returns(found: Findings) -> list[Chart]:
         style.legend(figure)
 
     caption = "From each fresh quote to the next." * (not found.timeline.fresh.all())
-    return [Chart("daily_returns", "Daily returns", draw, caption, wide=False)] * (len(dates) > 1)
+    title = "Daily returns" if found.step_days == 1 else "Returns"
+    return [Chart("daily_returns", title, draw, caption, wide=False)] * (len(dates) > 1)
 
 
 def _rolling_ratio(found: Findings) -> list[Chart]:
@@ -169,9 +172,9 @@ def _rolling_ratio(found: Findings) -> list[Chart]:
         axes.set_yscale("log", nonpositive="mask")
 
     dates = found.timeline.dates[ends]
-    draw = charts.by_strategy(dates, lines, found.focus, "F (log scale)", finish)
+    draw = charts.by_strategy(dates, lines, found.focus, "ratio (log scale)", finish)
     caption = f"Over the last {window} returns. Below 1, a hedge beat {found.baseline}."
-    return [Chart("rolling_f", "Rolling F", draw, caption, height=2.5)]
+    return [Chart("rolling_f", f"Rolling variance vs {found.baseline}", draw, caption, height=2.5)]
 
 
 def _worst_days(found: Findings) -> list[Table]:

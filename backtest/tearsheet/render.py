@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,7 @@ def lay_out(document: Document) -> Layout:
         "sections": sections(document.sections),
         "pages": [vars(page) | {"sections": sections(page.sections)} for page in document.pages],
         "closing": sections(document.closing),
+        "abridged": document.abridged,
     }
 
 
@@ -118,7 +119,7 @@ def _block(block: Block, colours: dict[str, str]) -> Layout:
         case Bullets():
             return {"kind": "bullets", "title": block.title, "points": list(block.items)}
         case Table():
-            return _table(block)
+            return _table(_shared(block, colours))
         case Sketch():
             svg = drawing.sketch_svg(block, colours)
             return {"kind": "sketch", "title": block.title, "caption": "", "wide": True, "svg": svg}
@@ -132,6 +133,33 @@ def _block(block: Block, colours: dict[str, str]) -> Layout:
         # A wide chart shrunk to a phone cannot be read, so it is drawn again for one.
         "phone": drawing.chart_svg(block, list(colours), drawing.PHONE) if block.wide else "",
     }
+
+
+def _shared(table: Table, strategies: Collection[str]) -> Table:
+    """Strategies whose figures are all the same, in one row with a line for each name.
+
+    The names are in the last column of text. A cell before it that is not empty starts a group.
+    """
+    named = table.text_columns - 1
+    if table.links or not 0 <= named < len(table.header) - 1:
+        return table
+    kept: dict[int, list[str]] = {}
+    firsts: dict[tuple[str, ...], int] = {}
+    highlight = None
+    for line, row in enumerate(table.rows):
+        if any(row[:named]):
+            firsts = {}
+        first = line
+        if row[named] in strategies:
+            first = firsts.setdefault(tuple(row[named + 1 :]), line)
+        if first == line:
+            kept[line] = list(row)
+        else:
+            kept[first][named] += f"\n{row[named]}"
+        if line == table.highlight:
+            highlight = list(kept).index(first)
+    shades = [table.shades[line] for line in kept] if table.shades else ()
+    return replace(table, rows=list(kept.values()), shades=shades, highlight=highlight)
 
 
 def _table(table: Table) -> Layout:

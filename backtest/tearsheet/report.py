@@ -1,6 +1,7 @@
 """A tearsheet: to show in a notebook, to save, or to take charts from."""
 
 import html
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 
@@ -10,23 +11,28 @@ from backtest.engine.store import MARKER
 from backtest.errors import unknown_name
 from backtest.output import check_writable, staged_folder
 from backtest.tearsheet import drawing, render
-from backtest.tearsheet.document import Document
+from backtest.tearsheet.document import Chart, Document
 
 
 class Report:
     """A document's HTML and PDF. Charts are drawn once, when first needed."""
 
-    def __init__(self, document: Document, stem: str = "report"):
-        self.document, self._stem = document, stem
+    def __init__(
+        self, document: Document, stem: str = "report", full: Callable[[], Document] | None = None
+    ):
+        """`full` makes a longer document, whose further charts `figure` can draw too."""
+        self.document, self._stem, self._full = document, stem, full
 
     @property
     def charts(self) -> list[str]:
         """The names that `figure` takes."""
-        return list(self.document.charts())
+        return list(self._all_charts)
 
     def figure(self, name: str) -> Figure:
         """A chart as a new matplotlib figure, with its title and the report's labels."""
         charts = self.document.charts()
+        if name not in charts:
+            charts = self._all_charts
         if name not in charts:
             raise unknown_name("chart", name, charts)
         heading = "; ".join([charts[name].title, *self.document.labels])
@@ -50,6 +56,10 @@ class Report:
         """Write both files straight into an existing folder, such as one that is being staged."""
         (Path(folder) / f"{stem}.html").write_bytes(render.html(self._layout).encode())
         (Path(folder) / f"{stem}.pdf").write_bytes(render.pdf(self._layout))
+
+    @cached_property
+    def _all_charts(self) -> dict[str, Chart]:
+        return (self._full() if self._full else self.document).charts()
 
     @cached_property
     def _layout(self) -> render.Layout:

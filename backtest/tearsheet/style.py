@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.textpath import text_to_path
 
 INK, MUTED, RULE = "#1c2530", "#5d6875", "#dde2e7"
 GAIN, LOSS = "#2f7fb8", "#d9772b"
@@ -65,6 +66,9 @@ _CHINESE = (
 )
 FONTS = (*_LATIN, *_CHINESE)
 
+_KEY_INCHES = 0.32
+"""What a legend's column takes beside its label: the line and the gaps."""
+
 _RC: dict[str, Any] = {
     "font.size": 8,
     "text.color": INK,
@@ -74,6 +78,7 @@ _RC: dict[str, Any] = {
     "axes.linewidth": 0.6,
     "axes.labelcolor": MUTED,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -203,10 +208,11 @@ def legend(figure: Figure, *axes: Axes) -> None:
     entries |= {name: line for line in lines if (name := str(line.get_label())) in _drawn()}
     if not entries:
         return
-    labels = [" " * label.startswith("_") + shorten(label, 48) for label in entries]
+    room = figure.get_figwidth() - _KEY_INCHES
+    labels = [" " * label.startswith("_") + _within(label, room) for label in entries]
     for rows in range(1, len(labels) + 1):
         columns = [labels[start : start + rows] for start in range(0, len(labels), rows)]
-        if sum(0.27 + max(map(_inches, one)) for one in columns) < figure.get_figwidth():
+        if sum(_KEY_INCHES + max(map(_inches, one)) for one in columns) < figure.get_figwidth():
             break
     # A long legend takes its room from the page, not from the plot.
     figure.set_figheight(figure.get_figheight() + 0.14 * max(rows - 3, 0))
@@ -219,9 +225,18 @@ def legend(figure: Figure, *axes: Axes) -> None:
         line.set(alpha=1.0, markersize=max(line.get_markersize(), 3.5))
 
 
+def _within(label: str, inches: float) -> str:
+    shorter = (shorten(label, most) for most in range(48, 4, -4))
+    return next((one for one in shorter if _inches(one) < inches), "…")
+
+
+@functools.lru_cache(maxsize=1000)
 def _inches(label: str) -> float:
-    """About how wide a legend label is. Tickers are in capitals, and Chinese is wider still."""
-    return sum(0.1 if ord(c) >= 0x2E80 else 0.07 if c.isupper() else 0.05 for c in label)
+    """How wide a legend label is. Chinese is square, whether or not this machine has a font."""
+    font = font_manager.FontProperties(family=_installed()[:2], size=_RC["legend.fontsize"])
+    narrow = "".join(c for c in label if ord(c) < 0x2E80)
+    points = text_to_path.get_text_width_height_descent(narrow, font, False)[0] if narrow else 0
+    return (points + font.get_size() * (len(label) - len(narrow))) / 72
 
 
 def shorten(label: str, most: int = 28) -> str:

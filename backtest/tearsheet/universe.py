@@ -1,5 +1,6 @@
 """The pages of a run of many positions: how F is spread, and the book."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from backtest.arrays import Floats
-from backtest.engine.portfolio import portfolios
+from backtest.engine.strategy import UNHEDGED
 from backtest.tearsheet import charts, formats, performance, style
-from backtest.tearsheet.document import Block, Chart, Section, Text
-from backtest.tearsheet.findings import Findings
-from backtest.tearsheet.verdict import comparison
+from backtest.tearsheet.comparison import comparison
+from backtest.tearsheet.document import Block, Chart, Section, Table, Text
+from backtest.tearsheet.findings import Findings, rank
 
 _FEWEST_FOR_BOX = 8
 _CHARTED_CURRENCIES = 3
+_NOTICEABLE = 0.05
+"""The share of a book's days with one position that its first page speaks of."""
+_STEADY = 0.75
+"""A book that always held this share of its most positions needs no chart of their number."""
 
 
 def ratios_by_position(found: Findings) -> pd.DataFrame:
@@ -26,7 +31,8 @@ def ratios_by_position(found: Findings) -> pd.DataFrame:
 
 
 def distribution(found: Findings) -> Section:
-    ratios = ratios_by_position(found).drop(columns=found.baseline).dropna(axis=1, how="all")
+    others = [name for name in found.alike if name != found.baseline]
+    ratios = ratios_by_position(found)[others].dropna(axis=1, how="all")
     title = f"Across {found.noun}s"
     if ratios.empty:
         return Section(title, [])
@@ -47,11 +53,12 @@ def distribution(found: Findings) -> Section:
             axes.vlines(median, row - 0.34, row + 0.34, color=style.INK, lw=1.8, zorder=4)
         axes.axvline(1, color=style.colour(found.baseline), lw=0.9, zorder=1)
         axes.set(xscale="log", xlim=padded(low, high), ylim=(ratios.shape[1] - 0.5, -0.5))
-        axes.set_yticks(range(ratios.shape[1]), [style.shorten(name) for name in ratios])
+        names = ["\nand ".join(map(style.shorten, found.alike[name][:2])) for name in ratios]
+        axes.set_yticks(range(ratios.shape[1]), names)
         axes.tick_params("y", length=0, labelcolor=style.INK)
         axes.grid(False, axis="y")
         axes.grid(True, axis="x")
-        axes.set_xlabel(f"F, variance over {found.baseline}'s (log scale)")
+        axes.set_xlabel(f"variance vs {found.baseline} (log scale)")
 
     caption = (
         f"A dot for each {found.noun}; left of the line, it beat {found.baseline}. The bar is the "
@@ -59,56 +66,106 @@ def distribution(found: Findings) -> Section:
         + clipped(ratios.to_numpy(), low, high)
     )
     height = min(0.6 + 0.34 * max(ratios.shape[1], 2), 8.0)
-    chart = Chart("f_distribution", "Distribution of F", draw, caption, height=height)
+    heading = f"Variance vs {found.baseline}, {found.noun} by {found.noun}"
+    chart = Chart("f_distribution", heading, draw, caption, height=height)
     return Section(title, [chart, *performance.horizons(found)])
 
 
+def book_in_words(found: Findings) -> Text:
+    """The largest book beside the median position, and how many positions it really held."""
+    currency, book = next(iter(found.books.items()))
+    rows, noun, focus = book.summary.set_index("strategy"), found.noun, found.focus
+    which = f"the {noun}s"
+    if len(found.books) > 1:
+        which = f"the {currency} {noun}s (the largest of {len(found.books)} currencies' books)"
+    words = f"Held together as one book, {which} "
+    if np.isfinite(rows.at[focus, "sharpe"]):
+        words += (
+            f"returned {formats.percent(rows.at[focus, 'annual_return'])} a year "
+            f"{focus if focus == UNHEDGED else f'under {focus}'}: a Sharpe ratio of "
+            f"{formats.number(rows.at[focus, 'sharpe'])}, where the median {noun} had "
+            f"{formats.number(found.medians.at[focus, 'sharpe'])}."
+        )
+    else:
+        words += "have too few returns for a Sharpe ratio."
+    best = _least_variance(found, rows)
+    if best and found.ranking and best != found.ranking[0]:
+        words += f" In the book, {best} left the least variance."
+    return Text(f"{words} {number_held(book.names, 'book', noun)}")
+
+
+def number_held(held: "pd.Series[int]", holder: str, noun: str) -> str:
+    """`held` is the number of positions on each date."""
+    held = held.astype(int)
+    most = formats.count(int(held.max()), noun)
+    if held.min() == held.max():
+        return f"The {holder} held {most} throughout."
+    typical = held.quantile(interpolation="lower")
+    words = f"The {holder} held from {held.min():,} to {most}, and {typical:,} on the median day."
+    alone = held.to_numpy() == 1
+    first = int(alone.argmin())
+    if first >= _NOTICEABLE * len(held):
+        return f"{words} It held only one {noun} until {formats.date(held.index[first])}."
+    if alone.mean() >= _NOTICEABLE:
+        return f"{words} It held only one on {formats.percent(alone.mean(), 0)} of its days."
+    return words
+
+
+def _least_variance(found: Findings, rows: pd.DataFrame) -> str | None:
+    whole = rows[rows["positions"] == rows["positions"].max()]
+    return next(iter(rank(whole["variance_ratio"].to_dict(), found.baseline)), None)
+
+
+def book_table(found: Findings, currency: str | None = None) -> Table:
+    """Of one currency, by default the one with most positions."""
+    currency = next(iter(found.books)) if currency is None else currency
+    rows = found.books[currency].summary.set_index("strategy")
+    size = formats.count(int(rows["positions"].max()), found.noun)
+    return comparison(
+        rows.to_dict("index"),
+        found.baseline,
+        _least_variance(found, rows),
+        title=f"The {_named(currency)}: {size}, each for its own dates",
+        caption=f"Each day's P&L over the initial capital of the {found.noun}s then held. One "
+        f"{found.noun}'s own risks diversify away, and every day counts alike however few it held.",
+        counted=f"{found.noun.capitalize()}s" if rows["positions"].nunique() > 1 else "",
+    )
+
+
+def _named(currency: str) -> str:
+    return "book" if currency in ("", "unstated") else f"{currency} book"
+
+
 def books(found: Findings) -> list[Block]:
-    """The positions held together, one book for each currency."""
-    held = portfolios(found.evidence)
-    largest = sorted(held, key=lambda currency: -held[currency].summary["positions"].max())
-    blocks: list[Block] = [
-        Text(
-            f"Each day's P&L over the initial capital of the {found.noun}s then held. Risks that "
-            f"are one {found.noun}'s own diversify away here, so the hedges may rank differently."
-            + " Each currency is a book of its own."
-            * (len(held) > 1)
-        )
-    ]
-    for place, currency in enumerate(largest):
-        book = held[currency]
-        rows = book.summary.set_index("strategy")
-        whole = rows.index[rows["positions"] == rows["positions"].max()]
-        name = f"{currency} book".strip()
-        blocks.append(
-            comparison(
-                rows.to_dict("index"),
-                found.baseline,
-                None,
-                title=f"The {name}",
-                counted=f"{found.noun.capitalize()}s",
+    """The charts of each currency's book, and the tables that the first page had no room for."""
+    blocks: list[Block] = []
+    for place, (currency, book) in enumerate(found.books.items()):
+        blocks += [book_table(found, currency)] if place else []
+        if place >= _CHARTED_CURRENCIES or len(book.returns) < performance.FEWEST_DAYS:
+            continue
+        sizes = book.summary.set_index("strategy")["positions"]
+        returns = {one: book.returns[one].to_numpy() for one in sizes.index[sizes == sizes.max()]}
+        arguments = book.returns.index.to_numpy(), returns, found.focus, "% of the capital held"
+        drawings = {
+            "cumulative_return": ("Cumulative return of", charts.cumulative(*arguments)),
+            "drawdown": ("Drawdown of", charts.drawdowns(*arguments)),
+        }
+        if not place and book.names.min() < _STEADY * book.names.max():
+            drawings["held"] = f"{found.noun.capitalize()}s in", partial(_draw_held, book.names)
+        key = f"_{currency}" if len(found.books) > 1 else ""
+        for name, (title, draw) in drawings.items():
+            wide, height = (True, 1.3) if name == "held" else (False, 2.6)
+            blocks.append(
+                Chart(name + key, f"{title} the {_named(currency)}", draw, "", wide, height)
             )
-        )
-        if place < _CHARTED_CURRENCIES and len(book.returns) >= performance.FEWEST_DAYS:
-            dates = book.returns.index.to_numpy()
-            returns = {one: book.returns[one].to_numpy() for one in whole}
-            arguments = dates, returns, found.focus, "% of the capital held"
-            key = f"_{currency}" * (len(held) > 1)
-            blocks += [
-                Chart(
-                    f"cumulative_return{key}",
-                    f"Cumulative return of the {name}",
-                    charts.cumulative(*arguments),
-                    wide=False,
-                ),
-                Chart(
-                    f"drawdown{key}",
-                    f"Drawdown of the {name}",
-                    charts.drawdowns(*arguments),
-                    wide=False,
-                ),
-            ]
     return blocks
+
+
+def _draw_held(held: "pd.Series[int]", figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.plot(held.index.to_numpy(), held.to_numpy(), drawstyle="steps-post")
+    axes.set(ylabel="number held", ylim=(0, 1.08 * held.max()))
+    axes.locator_params("y", integer=True, nbins=4)
 
 
 def dots(size: int, colour: str) -> dict[str, Any]:

@@ -1,100 +1,54 @@
 """The first page: which hedge won, by how much, how surely, at what cost and within what limits."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from backtest.engine.outcome import MODEL_MARKED_HEDGE
 from backtest.engine.strategy import UNHEDGED
-from backtest.tearsheet import closing, formats
+from backtest.tearsheet import closing, formats, universe
+from backtest.tearsheet.comparison import comparison, explained
 from backtest.tearsheet.document import Block, Bullets, Section, Table, Text
 from backtest.tearsheet.findings import Findings
 from backtest.tearsheet.formats import count, interval, listing, percent, ratio
 
-_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
-    "variance_vs_unhedged": ("Variance against unhedged", ratio),
-    "hedging_error": ("Hedging error E", lambda e: f"{e:.2e}" if e == e else formats.MISSING),
-    "annual_return": ("Return a year", percent),
-    "annual_volatility": ("Volatility a year", percent),
-    "sharpe": ("Sharpe", formats.number),
-    "max_drawdown": ("Max drawdown", percent),
-    "annual_cost": ("Cost a year", lambda cost: percent(cost, 2)),
-}
 _SHORT_HISTORY = 60
 
 
-def verdict(found: Findings) -> Section:
-    blocks: list[Block] = [Text(_answer(found), lead=True)]
+def verdict(found: Findings, opening: Sequence[Block]) -> Section:
+    """`opening` is the product's own account of what was held."""
+    blocks: list[Block] = [Text(_answer(found), lead=True), *opening]
     if found.ranking:
-        paragraphs = [
-            [
-                _sureness(found),
-                _persistence(found),
-                _runner_up(found),
-                _worse(found),
-                *_partial(found),
-            ],
-            [_cost(found)],
-        ]
-        blocks += [Text(" ".join(filter(None, words))) for words in paragraphs if any(words)]
-    blocks.append(_table(found))
-    blocks.append(Bullets(_limits(found), "What limits the result"))
-    return Section("", blocks)
-
-
-def comparison(
-    rows: Mapping[str, Mapping[str, Any]],
-    baseline: str,
-    best: str | None,
-    *,
-    title: str = "",
-    caption: str = "",
-    counted: str = "",
-) -> Table:
-    """Statistics by strategy, with the `low` and `high` of F. `counted` heads `positions`."""
-    first = next(iter(rows.values()))
-    columns: dict[str, tuple[str, Callable[[float], str]]] = {}
-    if counted:
-        columns["positions"] = (counted, lambda size: formats.number(size, 0))
-    columns["variance_ratio"] = ("F", ratio)
-    after = {name: column for name, column in _COLUMNS.items() if name in first}
-    if baseline == UNHEDGED:
-        del after["variance_vs_unhedged"]  # It is F again.
-    cells = [
-        [
-            strategy,
-            *(form(row[name]) for name, (_, form) in columns.items()),
-            # A ratio of a series to itself has no uncertainty to show.
-            interval(row["low"], row["high"])
-            if row["high"] - row["low"] > 1e-9
-            else formats.MISSING,
-            *(form(row[name]) for name, (_, form) in after.items()),
-        ]
-        for strategy, row in rows.items()
-    ]
-    heads = [[head for head, _ in part.values()] for part in (columns, after)]
-    header = ["Strategy", *heads[0], "95% interval", *heads[1]]
-    return Table(title, header, cells, caption, highlight=list(rows).index(best) if best else None)
+        words = [_sureness(found), _persistence(found), _runner_up(found), _worse(found)]
+        paragraphs = [*words, *_identical(found), *_partial(found)], [_cost(found)]
+        blocks += [Text(" ".join(filter(None, own))) for own in paragraphs if any(own)]
+    if found.size > 1:
+        blocks += [universe.book_in_words(found), _table(found), universe.book_table(found)]
+    else:
+        blocks.append(_table(found))
+    blocks += explained(found.strategies, found.result.about)
+    return Section("", [*blocks, Bullets(_limits(found), "What limits the result")])
 
 
 def _table(found: Findings) -> Table:
     rows = found.medians.join(found.ratios[["low", "high"]])
     partial = len(found.everywhere) < len(found.strategies)
     caption = (
-        f"Each figure is a median across {found.noun}s. "
-        * (found.size > 1)
-        + f"F is a hedge's variance over that of {found.baseline}: below 1 is better. Returns, "
-        "drawdowns and costs (bid-ask and borrow) are fractions of initial capital. Intervals are "
-        "from a block bootstrap, and do not allow for picking the best hedge after the event."
-        + f" Rows with fewer {found.noun}s compare with the rest only by their ratios."
-        * partial
+        "A variance below 1 is better, and bold marks the least. Returns, drawdowns and costs "
+        "(bid-ask and borrow) are of initial capital, and the Sharpe ratio is of the return over "
+        "cash. Intervals come from resampling blocks of dates, and do not allow for picking the "
+        "best hedge after the event."
     )
+    if partial:
+        caption += f" Rows with fewer {found.noun}s compare with the rest only by their ratios."
     return comparison(
         rows.to_dict("index"),
         found.baseline,
         next(iter(found.ranking), None),
+        title=f"The median {found.noun}, figure by figure" if found.size > 1 else "",
         caption=caption,
-        counted=f"{found.noun.capitalize()}s" * partial,
+        counted=f"{found.noun.capitalize()}s" if partial else "",
     )
 
 
@@ -132,8 +86,10 @@ def _is_real(row: Any) -> bool:
 
 
 def _figure(row: Any) -> str:
-    ends = interval(row["low"], row["high"])
-    return ratio(row["median"]) + f" (95% interval {ends})" * (ends != formats.MISSING)
+    ends, doubt = interval(row["low"], row["high"]), formats.doubt(row["low"], row["high"])
+    if ends == formats.MISSING:
+        return ratio(row["median"])
+    return f"{ratio(row['median'])} (95% interval {ends}{f', {doubt}' if doubt else ''})"
 
 
 def _sureness(found: Findings) -> str:
@@ -144,6 +100,11 @@ def _sureness(found: Findings) -> str:
     row = found.against(other).loc[hedge]
     if not np.isfinite(row["low"]):
         return "The history is too short to tell the difference from noise."
+    if formats.doubt(row["low"], row["high"]) == formats.TOO_WIDE:
+        return (
+            f"The data cannot say whether {hedge} is better or worse than {other}: the ratio of "
+            f"variances is {_figure(row)}."
+        )
     words = (
         f"The difference from {other} is {'' if _is_real(row) else 'not '}distinguishable from "
         f"noise: the ratio of variances is {_figure(row)}"
@@ -162,7 +123,7 @@ def _persistence(found: Findings) -> str:
     rows = rows[(rows["strategy"] == found.focus) & np.isfinite(rows["low"])]
     if rows.empty:
         return ""
-    figures = listing(f"{ratio(r.median)} over {r.horizon} days" for r in rows.itertuples())
+    figures = listing(f"{ratio(r.median)} on {r.horizon}-day returns" for r in rows.itertuples())
     last = rows.iloc[-1]
     if last["median"] >= 1:
         return f"The gain does not last: the ratio is {figures}."
@@ -171,7 +132,8 @@ def _persistence(found: Findings) -> str:
 
 
 def _runner_up(found: Findings) -> str:
-    best, *rest = found.ranking
+    best = found.ranking[0]
+    rest = [name for name in found.ranking if name not in found.alike.get(best, [best])]
     if not rest or UNHEDGED in (best, rest[0]) or rest[0] == found.baseline:
         return ""
     row = found.against(rest[0]).loc[best]
@@ -183,11 +145,17 @@ def _runner_up(found: Findings) -> str:
     return f"The lead of {best} over the next best, {rest[0]}, is {size}."
 
 
+def _identical(found: Findings) -> list[str]:
+    groups = (names for names in found.alike.values() if len(names) > 1)
+    return [f"{listing(names)} gave identical results." for names in groups]
+
+
 def _cost(found: Findings) -> str:
     if found.focus == UNHEDGED:
         return ""
     own, figures = found.medians.loc[found.focus], found.medians
-    words = f"{found.focus} cost {percent(own['annual_cost'], 2)} of capital a year"
+    median = f"On the median {found.noun}, " if found.size > 1 else ""
+    words = f"{median}{found.focus} cost {percent(own['annual_cost'], 2)} of capital a year"
     if found.baseline not in (found.focus, UNHEDGED):
         words += f" ({found.baseline}: {percent(figures.at[found.baseline, 'annual_cost'], 2)})"
     return (
@@ -231,6 +199,11 @@ def _limits(found: Findings) -> list[str]:
         limits.append(
             f"{which} model-marked: the prices come from the model that also sets the hedges, "
             "which therefore look better than they would on traded prices."
+        )
+    hedged = result.summary.loc[result.summary["marking"] == MODEL_MARKED_HEDGE, "strategy"]
+    if len(hedged):
+        limits.append(
+            f"Under {listing(hedged.unique())}, a hedge has no quotes and is marked by the model."
         )
     defaults = sum(len(note.counts) or 1 for note in result.notes if note.code == "default")
     if defaults:

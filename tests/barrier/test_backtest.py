@@ -8,6 +8,7 @@ from scipy.stats import norm
 import backtest as bt
 from backtest.models.threads import thread_limit
 from tests.barrier.markets import FREE, START, market, product, random_closes, rows, table
+from tests.tearsheet.helpers import first_page
 
 STRATEGIES = ["unhedged", "additive-static", "single-calls", "dynamic-delta"]
 PARTS = [f"pnl_{p}" for p in ("position", "stock", "cds", "financing", "borrow", "costs")]
@@ -150,6 +151,9 @@ def test_a_knock_out_unwinds_every_hedge_at_that_close():
     assert (last[["price", "shares"]] == 0).all(axis=None)
     hedges = result.trades[result.trades["instrument"] != "position"]
     assert hedges.groupby(["strategy", "instrument"])["quantity"].sum().abs().max() < 1e-6
+    words = first_page(bt.report(result).document)
+    assert "short a 0.167-year call, struck at 100, on a basket of A, B and C" in words
+    assert "at or below 70" in words and "was knocked out on 2021-03-15" in words
 
 
 def test_held_after_a_knock_out_the_option_stays_void_and_static_hedges_run_on():
@@ -169,6 +173,7 @@ def test_a_close_on_the_barrier_knocks_out(low, outcome):
     closes[60] *= low
     result = bt.run(market(table(closes)), "unhedged", product=product(barrier=0.8, strike=1.01))
     assert list(result.positions["outcome"]) == [outcome]
+    assert f"{outcome} on 2021-" in first_page(bt.report(result).document)
 
 
 def test_splits_change_no_pnl():

@@ -15,6 +15,7 @@ from backtest.products.basket.curves import name_curves
 from backtest.products.basket.pages import _holdings as holdings
 from backtest.products.basket.product import Basket
 from tests.basket.markets import DATES, NAMES, START, market, tables
+from tests.tearsheet.helpers import first_page
 
 NOTIONAL = 10_000_000
 EVERY = ["unhedged", "correlation-delta", "correlation-delta-gamma"]
@@ -76,12 +77,16 @@ def test_second_to_default_steps_down_then_pays_as_worked_by_hand(marking):
     assert list(jumps.index.strftime("%F")) == ["2022-03-09", "2022-06-11"] and (jumps > 0).all()
     assert (result.daily.groupby("strategy")["cds_notional"].last() == 0).all()
     assert ["stepped down" in note.message for note in notes(result, "default")] == [True, False]
+    words = first_page(bt.report(result).document)
+    assert "bought protection on the 2nd default among A, B, C, D and E" in words
+    assert "on 2022-03-09 and" in words and "paid and the swap ended on 2022-06-11" in words
 
 
 def test_seller_without_accrual_keeps_only_the_premiums_that_fell_due():
     result = run(strategies="unhedged", k=2, side="sell", accrued=False, premium_bp=500)
     upfront = result.daily["price"].iloc[0] / 100
     wanted = NOTIONAL * (upfront + 0.05 * 90 / 360 - 0.75)
+    assert "sold protection" in first_page(bt.report(result).document)
     assert upfront != 0 and result.daily["pnl_position"].sum() == pytest.approx(wanted, abs=0.005)
 
 
@@ -93,6 +98,7 @@ def test_basket_that_matures_has_paid_every_premium_and_ignores_later_defaults(m
     assert daily.index[-1] == pd.Timestamp("2022-04-04")
     assert daily["pnl_position"].sum() == pytest.approx(-NOTIONAL * premium, abs=0.005)
     assert np.isfinite(result.summary["hedging_error"]).all()
+    assert "No name defaulted, and the swap matured" in first_page(bt.report(result).document)
 
 
 def test_only_what_moves_is_given_any_pnl():

@@ -80,4 +80,4 @@ def test_run_writes_its_folder_and_names_the_marking_everywhere(command, tmp_pat
     about = (tmp_path / "run" / "run.json").read_text(encoding="utf-8")
     assert all("fixed curves" in text for text in (out, page, about, *summary["marking"]))
     assert (summary["hedging_error"] > 0).all()
-    assert all(title in page for title in ("Total P&amp;L by cause", "E beside F", "Model risk"))
+    assert all(title in page for title in ("Total P&amp;L by cause", "E beside the", "Model risk"))

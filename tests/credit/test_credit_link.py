@@ -100,7 +100,7 @@ def test_the_command_recovers_p_through_a_split_and_against_leverage(command, tm
     status, out, _ = command(
         "link", tmp_path / "market", "--out", tmp_path, "--split", "2020-10-01"
     )
-    assert status == 0 and "simulated data" in out and "p is 1.50" in out
+    assert status == 0 and "simulated data" in out and "widened by 1.50%" in out
     names = pd.read_csv(tmp_path / "link_names.csv")
     assert list(names["level_p"]) == list(names["return_p"].map(pytest.approx)) == list(powers)
     lines = pd.read_csv(tmp_path / "link_cross_section.csv").query("against == 'debt_to_equity'")

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from backtest.models import overfitting
+from backtest.research.sweep import wording
 from tests.sweeps.toy import Fixed, Noise, pairs
 
 
@@ -65,6 +66,33 @@ def test_a_real_optimum_is_found_and_holds(sweep):
     assert result.overfitting.loc[
         "variance", ["probability_of_overfitting", "verdict"]
     ].tolist() == [0, "holds"]
+
+
+@pytest.mark.parametrize(
+    "grid", [{"ratio": [0.78, 0.79, 0.8, 0.81, 0.1]}, {"strategy.window": [1, 2]}]
+)
+def test_cells_that_all_but_tie_are_not_called_overfit(sweep, grid):
+    result = sweep(Fixed, grid)
+    words = wording.verdict(result, "variance")
+    assert result.overfitting.loc["variance", "verdict"] == "tied"
+    assert ("4 of the 5 cells tie" if "ratio" in grid else "all 2 cells tie") in words
+    assert "overfit" not in words
+
+
+def test_the_best_sharpe_of_the_text_is_the_highest_of_a_column_of_the_table(sweep):
+    result = sweep(Fixed, {"ratio": [-1.0, 0.5, 0.8, 2.0]})
+    header, rows = wording.leaders(result, 1)
+    shown = {row[1]: row[header.index("Sharpe, together")] for row in rows}
+    best = wording.choice(result.best("sharpe"))
+    assert len(rows) == 2, "it is listed, though it is not among the leaders"
+    assert float(shown[best]) == round(result.cells["portfolio_sharpe"].max(), 2)
+    assert f"{best}: {shown[best]}," in wording.verdict(result, "sharpe")
+    assert "Variance vs bs-delta" in header
+
+
+def test_a_sweep_of_the_baseline_has_no_column_of_ones(sweep):
+    header, _ = wording.leaders(sweep("bs-delta", {"lag": [0, 1]}), 5)
+    assert [head for head in header if head.startswith("Variance")] == ["Variance vs unhedged"]
 
 
 def test_a_short_history_gets_no_verdict(sweep):

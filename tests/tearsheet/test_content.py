@@ -134,18 +134,44 @@ def test_explained_parts_and_sources_add_up(sheet, rows, best):
         assert money == f"{rows[name].pnl.sum():,.0f}"
 
 
-def test_monthly_worst_day_and_stress_tables(result, sheet, rows, best):
+def test_monthly_and_worst_day_tables(sheet, rows, best):
     gain = rows[best].gain
     months = [float(cell) for cell in table(sheet.document, "Monthly").rows[0][1:13]]
     assert months == pytest.approx(list(100 * gain.groupby(gain.index.month).sum()), abs=0.05)
     moves = gain.cumsum()[rows[best].fresh].diff()
     date, _, loss, *_ = table(sheet.document, "Worst days").rows[0]
     assert (date, loss) == (f"{moves.idxmin():%Y-%m-%d}", f"{moves.min():.2%}")
-    for name, own in only(result, BOND).tables["stress"].groupby("strategy"):
-        grid = table(sheet.document, f"{name}: ")
-        assert f"{own.pnl[own.scenario == 'default'].item():+.1%} on a jump" in grid.title
-        corner = own.query("scenario == 'grid'").sort_values(["spread_move_bp", "stock_move"])
-        assert grid.rows[-1][-1] == f"{100 * corner.pnl.iloc[-1]:z.1f}"
+
+
+def test_one_stress_grid_and_the_differences_give_every_strategy_s_figures(result, sheet):
+    stress = only(result, BOND).tables["stress"].set_index("strategy")
+    default = stress.query("scenario == 'default'").pnl
+    corner = stress.query("stock_move == -0.3 and spread_move_bp == 1000").pnl
+    (section,) = (part for part in sheet.document.sections if part.title == "Stress")
+    _, grid, others = section.blocks
+    assert f"{default['bs-delta']:+.1%} on a default" in grid.title
+    assert grid.rows[-1][1] == f"{100 * corner['bs-delta']:z.1f}"
+    assert {row[0] for row in others.rows} == set(result.strategies) - {"bs-delta"}
+    for name, *_, both, jump in others.rows:
+        assert float(both) == pytest.approx(100 * (corner[name] - corner["bs-delta"]), abs=0.05)
+        assert float(jump) == pytest.approx(100 * (default[name] - default["bs-delta"]), abs=0.05)
+
+
+def test_current_risks_are_what_the_hedges_of_the_last_day_offset(result, sheet, rows):
+    def amount(cell):
+        return float(cell.split()[0].replace(",", ""))
+
+    risks = {row[0]: amount(row[3]) for row in table(sheet.document, "The bond, by").rows}
+    held = {row[0]: row[1:] for row in table(sheet.document, "The hedges held").rows}
+    assert risks["Delta"] == pytest.approx(-rows["bs-delta"].shares.iloc[-1], abs=0.5)
+    assert (held["bs-delta"][1], amount(held["unhedged"][1])) == ("0", risks["Delta"])
+    assert amount(held["delta-cds"][2]) == round(rows["delta-cds"].cds_notional.iloc[-1])
+    # The delta-hedged bond gains half of gamma times the move squared, whichever way it goes.
+    own = only(result, BOND)
+    grid = own.tables["stress"].query("strategy == 'bs-delta' and spread_move_bp == 0")
+    gain = grid[grid.stock_move.abs() == 0.1].pnl.mean() * own.positions.capital[0]
+    assert gain == pytest.approx(risks["Gamma"] * 10 * 0.1 * own.risks.stock.iloc[-1] / 2, rel=0.1)
+    assert risks["CR01"] == round(own.risks.cr01.iloc[-1] * 1e4)
 
 
 def test_currencies_are_never_added(result):
@@ -153,8 +179,9 @@ def test_currencies_are_never_added(result):
     sheet = bt.report(dataclasses.replace(result, positions=positions))
     document = sheet.document
     alone = result.summary.query("position == 'SIM02-CB' and strategy == 'unhedged'").iloc[0]
-    yen, dollars = (table(document, f"The {name} book").rows[0] for name in ("JPY", "USD"))
-    assert (yen[1], dollars[1]) == ("1", "3")
+    assert table(document, "The JPY book: 1 bond,") not in document.sections[0].blocks
+    assert table(document, "The USD book: 3 bonds,") in document.sections[0].blocks
+    assert "the USD bonds (the largest of 2 currencies' books)" in first_page(document)
     assert lines(sheet, "cumulative_return_JPY")["unhedged"][-1] == pytest.approx(
         alone.total_return
     )
@@ -175,7 +202,7 @@ def test_a_position_s_report_has_only_its_own_notes(result):
 def test_every_axis_has_a_unit(result, sheet):
     universe = bt.report(result)
     figures = [sheet.figure(name) for name in sheet.charts]
-    figures += [universe.figure(name) for name in universe.charts if "/" not in name]
+    figures += [universe.figure(name) for name in universe.document.charts()]
     for figure in figures:
         assert "simulated data" in figure.get_supxlabel()
         for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis):

@@ -40,7 +40,7 @@ def test_every_bond_is_listed_with_its_f_and_one_is_drawn_in_full(saved, pages):
     ratios = summary.pivot(index="position", columns="strategy", values="variance_ratio")
     for _, row in ratios[["unhedged", "delta-cds", "credit-delta-level"]].iterrows():
         assert " ".join(map(ratio, row)) in " ".join(pages)
-    (page,) = [page for page in pages if "The median F of" in page and "Performance" in page]
+    (page,) = [page for page in pages if "The median variance ratio" in page and "Its 95%" in page]
     own = summary[[name in page for name in summary["position"]]]
     assert own["position"].nunique() == 1
     assert all(figures(row) in page for row in own.itertuples())
@@ -81,6 +81,14 @@ def test_chinese_is_set_in_a_font_that_has_it(tmp_path, pdf_pages):
     assert printed("浦发转债", tmp_path, pdf_pages).count("浦发转债") == 3
     fonts = PdfReader(tmp_path / "report.pdf").pages[0]["/Resources"]["/Font"].values()
     assert any("CJK" in font["/BaseFont"] for font in fonts)
+
+
+def test_an_abridged_pdf_cuts_a_long_table_and_says_so_while_the_html_keeps_it(tmp_path, pdf_pages):
+    table = Table("", ["Bond", "Days"], [[f"B{n:03d}", str(n)] for n in range(150)], sortable=True)
+    page, pdf = Report(Document("T", "", [Section("", [table])], abridged=True)).save(tmp_path)
+    (text,) = pdf_pages(pdf)
+    assert "B014" in text and "B015" not in text and "first 15 of 150 rows" in text
+    assert "B149" in page.read_text(encoding="utf-8")
 
 
 def test_a_long_table_runs_on_with_its_header_and_loses_no_row(tmp_path, pdf_pages):

@@ -1,3 +1,4 @@
+import functools
 import io
 import itertools
 import math
@@ -10,7 +11,7 @@ from matplotlib.colors import to_rgb
 import backtest as bt
 from backtest import InputError
 from backtest.strategies import lookup
-from backtest.tearsheet import formats, style
+from backtest.tearsheet import drawing, formats, style
 from backtest.tearsheet.document import Chart, Document, Section
 from backtest.tearsheet.report import Report
 
@@ -70,6 +71,29 @@ def test_figures_ignore_the_user_s_settings_and_leave_them_alone():
     assert "<svg" in figure._repr_svg_()
     with pytest.raises(InputError, match="Did you mean 'price'"):
         sheet.figure("prices")
+
+
+@pytest.mark.parametrize("width", [drawing.HALF, drawing.PHONE, drawing.FULL])
+def test_no_legend_or_label_is_clipped_or_lies_on_the_plot(width):
+    names = [*(kind.name for kind in lookup.built_in(bt.Basket)), "WOLTERS_KLUWER_WMM", "W" * 90]
+    figures = []
+
+    def draw(figure, shown):
+        axes = figure.subplots()
+        for name in shown:
+            axes.plot([0, 1e6], [-1e7, 1e7], label=name)
+        axes.set(xlabel="across", ylabel="up")
+        style.legend(figure)
+        figures.append(figure)
+
+    for shown in (names[:-2], names[2:-1], names[:-1], names):
+        drawing.chart_svg(Chart("c", "", functools.partial(draw, shown=shown)), [], width)
+        figure = figures[-1]
+        with style.styled():
+            legend, plot = figure.legends[0].get_window_extent(), figure.axes[0].get_tightbbox()
+        for box in (legend, plot):
+            assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+        assert legend.y0 >= plot.y1
 
 
 def test_formats():

@@ -23,7 +23,10 @@ class BarrierPages(Pages):
     noun, full_noun = "option", "barrier option"
 
     def title(self, position: str) -> str:
-        return f"Option of {position}"
+        return f"Basket call sold on {position}"
+
+    def opening(self, found: Findings) -> list[Block]:
+        return [Text(f"{_terms(found.result)} {_ending(found.result)}")]
 
     def sections(self, found: Findings) -> list[Section]:
         result = found.result
@@ -52,7 +55,8 @@ def error_table(result: Result) -> Table:
         for name, own in errors.items()
     ]
     header = ["Strategy", "Options", "RMS", "Mean", "St. dev.", "Worst", "5%", "Median", "Best"]
-    return Table(title, header, rows, highlight=int(np.argmin(errors.apply(_rms))))
+    caption = "RMS is the root mean square, and bold marks the least. 5% is the 5th percentile."
+    return Table(title, header, rows, caption, highlight=int(np.argmin(errors.apply(_rms))))
 
 
 def _finished_errors(result: Result) -> pd.DataFrame:
@@ -137,24 +141,44 @@ def _sources(result: Result, errors: pd.DataFrame) -> Table:
     )
 
 
+def _terms(result: Result) -> str:
+    terms = result.about["settings"]["product"]
+    rule = "It has no barrier."
+    if terms["barrier"]:
+        rule = (
+            f"It is knocked out once the basket closes at or below {100 * terms['barrier']:g}, and "
+            f"then {_RULES[terms['after_knock_out']]}."
+        )
+    return (
+        f"{'The' if len(result.positions) == 1 else 'Each'} position is short a "
+        f"{terms['years']:.3g}-year call, struck at {100 * terms['strike']:g}, on a basket of "
+        f"{formats.listing(terms['names'], 25)} that starts at 100. {rule}"
+    )
+
+
+def _ending(result: Result) -> str:
+    positions = result.positions
+    if len(positions) > 1:
+        counts = positions["outcome"].value_counts().items()
+        return f"Outcomes: {formats.listing(f'{size:,} {outcome}' for outcome, size in counts)}."
+    own = positions.iloc[0]
+    sold = f"It was sold for {formats.percent(own['premium'] / 100, 2)} of the notional, and"
+    if pd.notna(own["knock_out"]):
+        return f"{sold} was knocked out on {formats.date(own['knock_out'])}."
+    if own["outcome"] == "open":
+        return f"{sold} was still open on {formats.date(result.risks['date'].max())}."
+    if own["outcome"] == "exercised":
+        paid = formats.percent(own["final_price"] / 100, 2)
+        return f"{sold} was exercised on {formats.date(own['expiry'])} for {paid}."
+    return f"{sold} expired worthless on {formats.date(own['expiry'])}."
+
+
 def _options(result: Result) -> list[Block]:
     terms, positions = result.about["settings"]["product"], result.positions
-    knocked = positions["knock_out"].dropna()
-    record = f"Knocked out: {len(knocked)} of {len(positions)}."
-    if len(positions) == 1:
-        when = "".join(f" on {formats.date(day)}" for day in knocked)
-        record = f"Outcome: {positions['outcome'].iloc[0]}{when}."
-    rule = (
-        f"It is knocked out once the basket closes at or below {100 * terms['barrier']:g}, and "
-        f"then {_RULES[terms['after_knock_out']]}. {record}"
-    )
     blocks: list[Block] = [
         Text(
-            f"A position is short a {terms['years']:g}-year call, struck at "
-            f"{100 * terms['strike']:g}, on a basket of {formats.listing(terms['names'], 10)} that "
-            f"starts at 100. {rule if terms['barrier'] else 'It has no barrier.'} All options are "
-            "model-marked at the volatilities and correlations fixed at the start, so the daily "
-            "figures hold no change in implied volatility."
+            "All options are model-marked at the volatilities and correlations fixed at the start, "
+            "so the daily figures hold no change in implied volatility."
         ),
         Chart(
             "basket-paths",

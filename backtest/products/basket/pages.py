@@ -29,12 +29,15 @@ _MOST_LINES = len(style.SERIES)
 class BasketPages(Pages):
     noun = "basket"
 
+    def opening(self, found: Findings) -> list[Block]:
+        return [Text(f"{_terms(found.result)} {_ending(found.result)}")]
+
     def sections(self, found: Findings) -> list[Section]:
         result = found.result
         hedged = [name for name in result.strategies if name != "unhedged"]
         pages = [
             Section(
-                "The basket", [_terms(result), *_marks(result), _names(result), _models(result)]
+                "The basket", [_model(result), *_marks(result), _names(result), _models(result)]
             ),
             Section("What caused the P&L", _attribution(result)),
         ]
@@ -46,20 +49,41 @@ class BasketPages(Pages):
         return pages
 
 
-def _terms(result: Result) -> Text:
+def _terms(result: Result) -> str:
     terms = result.positions.iloc[0]
-    notional = formats.money(abs(terms["quantity"]), terms["currency"])
-    correlation = result.risks["correlation"]
+    return (
+        f"The position {'bought' if terms['quantity'] > 0 else 'sold'} protection on the "
+        f"{ordinal(terms['k'])} default among {formats.listing(terms['names'].split(', '), 25)}, "
+        f"on {formats.money(abs(terms['quantity']), terms['currency'])} at "
+        f"{formats.number(terms['premium_bp'], 1)} bp a year until "
+        f"{formats.date(terms['maturity'])}."
+    )
+
+
+def _ending(result: Result) -> str:
+    terms, names = result.positions.iloc[0], result.tables["names"]
+    gone = names[names["in_basket"]].dropna(subset="default_date").sort_values("default_date")
+    each = (f"{row.name} on {formats.date(row.default_date)}" for row in gone.itertuples())
+    defaults = (
+        f"It saw the default of {formats.listing(each)}" if len(gone) else "No name defaulted"
+    )
+    if len(gone) >= terms["k"]:
+        paid = formats.date(gone["default_date"].iloc[terms["k"] - 1])
+        return f"{defaults}, so the protection paid and the swap ended on {paid}."
+    last = result.risks["date"].max()
+    if last >= terms["maturity"]:
+        return f"{defaults}, and the swap matured with no payment of protection."
+    return f"{defaults}, and the swap was still running on {formats.date(last)}."
+
+
+def _model(result: Result) -> Text:
+    terms, correlation = result.positions.iloc[0], result.risks["correlation"]
     source = f"from {terms['correlation_source']}"
     if not np.ptp(correlation):
         source = f"fixed at {formats.number(correlation.iloc[0])}"
     return Text(
-        f"Protection on the {ordinal(terms['k'])} default among "
-        f"{formats.listing(terms['names'].split(', '), 12)}, "
-        f"{'bought' if terms['quantity'] > 0 else 'sold'} on {notional} at "
-        f"{formats.number(terms['premium_bp'], 1)} bp a year until "
-        f"{formats.date(terms['maturity'])}. The copula is {terms['model']}, with a pairwise "
-        f"correlation {source}. {_MARKING[terms['marking']]}"
+        f"The copula is {terms['model']}, with a pairwise correlation {source}. "
+        f"{_MARKING[terms['marking']]}"
     )
 
 
@@ -166,7 +190,7 @@ def _attribution(result: Result) -> list[Block]:
             rows(swings, lambda value: formats.number(1e4 * value, 2)),
             "The standard deviation of each part, in bp of the notional. A hedge should shrink "
             "its own column; see what it does to the others. Costs come in lumps, as quoted "
-            "contracts roll twice a year, and can be most of a good hedge's F.",
+            "contracts roll twice a year, and can be most of a good hedge's variance.",
         ),
         Chart("basket-causes", "The unhedged basket's P&L by cause", draw, height=2.3),
     ]
@@ -193,10 +217,17 @@ def _holdings(result: Result, strategy: str) -> pd.DataFrame:
     return total - total.where(~running).ffill().fillna(0.0)
 
 
+def _in_words(leg: str) -> str:
+    rank = leg.removeprefix("basket:k")
+    if rank.isdigit():
+        return f"{ordinal(int(rank))}-to-default"
+    return leg.removeprefix("cds:").replace(":", " ")
+
+
 def _held(result: Result, strategy: str) -> Chart:
     held = _holdings(result, strategy).drop(columns="position")
     held = held.loc[:, held.any()] / result.positions["capital"].iloc[0]
-    held = held.rename(columns=lambda name: name.removeprefix("cds:").replace(":", " "))
+    held = held.rename(columns=_in_words)
     if held.shape[1] > _MOST_LINES:
         largest = held.abs().mean().nlargest(_MOST_LINES - 1).index
         held = held[largest].assign(others=held.drop(columns=largest).sum(axis=1))
@@ -241,11 +272,11 @@ def _mirror(result: Result, hedged: list[str]) -> list[Block]:
             "Zhu, Gu, Yu, Ching and Siu (2020) judge a hedge by how well b(t), the change in the "
             "hedge's value from t to the end, mirrors a(t), the basket's. E is the mean of "
             "(a + b) squared, on a notional of 1. It leaves out premiums and weighs slow drift "
-            "above daily risk, so it can rank hedges differently from F."
+            "above daily risk, so it can rank hedges differently from the variance."
         ),
         Table(
-            "E beside F",
-            ["Strategy", "F", "E, as printed", "E, self-financing"],
+            "The hedging error E beside the variance",
+            ["Strategy", "Variance vs unhedged", "E, as printed", "E, self-financing"],
             rows,
             "The printed b(t) counts each trade twice, once at the value of the date before. The "
             "last column counts it once.",

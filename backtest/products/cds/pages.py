@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from backtest.engine.result import Result
 from backtest.market.panels import days_of
 from backtest.tearsheet import formats
-from backtest.tearsheet.document import Chart, Section
+from backtest.tearsheet.document import Block, Chart, Section, Text
 from backtest.tearsheet.findings import Findings
 from backtest.tearsheet.pages import Pages
 from backtest.tearsheet.performance import FEWEST_DAYS
@@ -18,6 +18,14 @@ class SwapPages(Pages):
         swap = result.positions.iloc[0]
         side = "bought" if swap["quantity"] > 0 else "sold"
         return [f"Protection {side} to {formats.date(swap['maturity'])}"]
+
+    def opening(self, found: Findings) -> list[Block]:
+        if found.size == 1:
+            return []
+        bought = int((found.result.positions["quantity"] > 0).sum())
+        sizes = {"bought": bought, "sold": found.size - bought}
+        sides = (f"{side} on {formats.count(n, 'name')}" for side, n in sizes.items() if n)
+        return [Text(f"Protection was {formats.listing(sides)}. Capital is each swap's notional.")]
 
     def sections(self, found: Findings) -> list[Section]:
         risks = found.result.risks

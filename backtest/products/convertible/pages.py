@@ -9,16 +9,23 @@ from backtest.engine.result import Result
 from backtest.engine.strategy import UNHEDGED
 from backtest.market.clauses import is_straight
 from backtest.market.panels import days_of
+from backtest.products.convertible.endings import ENDINGS
+from backtest.products.convertible.risk_pages import current_risks, stress_grid
 from backtest.products.convertible.straight_pages import EXPLAINED, market_blocks, spread_stress
 from backtest.products.convertible.where_pages import where
 from backtest.tearsheet import charts, formats, style
-from backtest.tearsheet.document import Block, Chart, Section, Table, Text
+from backtest.tearsheet.closing import in_brief
+from backtest.tearsheet.document import Block, Chart, Section, Text
 from backtest.tearsheet.findings import Findings
 from backtest.tearsheet.formats import percent
 from backtest.tearsheet.pages import Pages
 from backtest.tearsheet.performance import FEWEST_DAYS
 
-_RISKS = ("delta", "gamma", "credit", "volatility", "rates", "time", "reset")
+_RISKS = {
+    **{name: name.capitalize() for name in ("delta", "gamma", "credit", "volatility", "rates")},
+    "time": "Time",
+    "reset": "Conversion ratio",
+}
 _SPREAD_SOURCES = {
     "cds": "the issuer's CDS",
     "analyst": "an analyst's estimate",
@@ -41,6 +48,22 @@ class ConvertiblePages(Pages):
     def terms(self, result: Result) -> list[str]:
         return _terms(result)
 
+    def opening(self, found: Findings) -> list[Block]:
+        result = found.result
+        ended = (note for note in result.notes if note.code in (*ENDINGS, "delisted"))
+        words = [f"{in_brief(note)}." for note in ended] if found.size == 1 else []
+        rated = [
+            name
+            for name, own in result.about["settings"]["strategies"].items()
+            if own.get("rates", False) is not False
+        ]
+        if rated and is_straight(result.positions).any():
+            words.append(
+                f"A straight bond has no delta to sell. Under {formats.listing(rated)}, its "
+                "interest-rate risk is hedged with government bonds as well."
+            )
+        return [Text(" ".join(words))] if words else []
+
     def sections(self, found: Findings) -> list[Section]:
         own = _one_bond(found) if found.size == 1 else [where(found)]
         return [*own, Section("What the hedges trade", _instruments(found.result))]
@@ -48,7 +71,7 @@ class ConvertiblePages(Pages):
     def book(self, found: Findings) -> list[Block]:
         if is_straight(found.result.positions).all():
             return []
-        if len(set(found.timeline.dates)) < FEWEST_DAYS:
+        if len(np.unique(found.timeline.dates)) < FEWEST_DAYS:
             return []
         return [hedge_ratio(found), *_volatility(found)]
 
@@ -65,14 +88,16 @@ def _one_bond(found: Findings) -> list[Section]:
         if len(found.timeline.dates) >= FEWEST_DAYS:
             bond += [*market_blocks(found.result), *_spread_against_stock(found)]
             bond += _explained(found)
-        stress = _stress if found.result.risks["stock"].notna().any() else spread_stress
+        has_stock = found.result.risks["stock"].notna().any()
+        stress = stress_grid if has_stock else spread_stress
         return [Section("The bond", bond), Section("Stress", stress(found.result))]
     if len(found.timeline.dates) >= FEWEST_DAYS:
         bond += [_price(found), hedge_ratio(found), _spread(found.result)]
         bond += _volatility(found)
         bond += _spread_against_stock(found)
         bond += _explained(found)
-    return [Section("The bond and its hedge", bond), Section("Stress", _stress(found.result))]
+    stressed = Section("Stress", stress_grid(found.result))
+    return [Section("The bond and its hedge", bond), current_risks(found.result), stressed]
 
 
 def _terms(result: Result) -> list[str]:
@@ -90,7 +115,7 @@ def _terms(result: Result) -> list[str]:
 
 def hedge_ratio(found: Findings) -> Chart:
     """Shares sold over the shares that the bond converts into; with many bonds, the median."""
-    risks, timeline = found.result.risks, found.timeline
+    risks = found.result.risks
     shares = risks["conversion_shares"].replace(0.0, np.nan).to_numpy()
     # A position's last day unwinds its hedge, which says nothing of the strategy.
     hedged = np.isfinite(risks["delta"].to_numpy())
@@ -98,11 +123,20 @@ def hedge_ratio(found: Findings) -> Chart:
     for name in found.everywhere:
         if name != UNHEDGED:
             own = np.where(hedged, -found.daily(name)["shares"].to_numpy() / shares, np.nan)
-            lines[name] = pd.Series(own).groupby(timeline.dates).median().to_numpy()
+            lines[name] = own
+    medians = _daily_medians(pd.DataFrame(lines, range(len(risks))), found)
+    lines = {name: medians[name].to_numpy() for name in lines}
     unit = "% of conversion shares"
-    draw = charts.by_strategy(np.unique(timeline.dates), lines, found.focus, unit)
+    draw = charts.by_strategy(days_of(medians.index.to_series()), lines, found.focus, unit)
     title = "Hedge ratio" if found.size == 1 else "Hedge ratio of the median bond"
     return Chart("hedge_ratio", title, draw, "Shares sold short after each close.", wide=False)
+
+
+def _daily_medians(rows: pd.DataFrame, found: Findings) -> pd.DataFrame:
+    """Across bonds, without the odd dates that few of them have, whose medians would be spikes."""
+    days = rows.groupby(found.timeline.dates)
+    sizes = days.size()
+    return days.median()[sizes > sizes.rolling(5, min_periods=1, center=True).median() / 2]
 
 
 def _price(found: Findings) -> Chart:
@@ -127,7 +161,7 @@ def _volatility(found: Findings) -> list[Chart]:
     if "implied_volatility" not in risks or risks["implied_volatility"].count() < 2:
         return []
     names = {"implied_volatility": "implied", "realised_volatility": "realised"}
-    lines = 100 * risks[list(names)].groupby(found.timeline.dates).median()
+    lines = 100 * _daily_medians(risks[list(names)], found)
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -187,7 +221,10 @@ def _spread_against_stock(found: Findings) -> list[Chart]:
         style.legend(figure)
 
     left_out = len(risks) - len(rows)
-    caption = "Spread ∝ stock to the power −p, fitted in hindsight; the hedges saw only the past."
+    caption = (
+        "A 1% fall in the stock went with a spread wider by p%. The line is fitted in hindsight; "
+        "the hedges saw only the past."
+    )
     if left_out:
         caption += f" Without {formats.count(left_out, 'day')} of stale quotes or no spread."
     notes = found.result.notes
@@ -200,7 +237,7 @@ def _explained(found: Findings) -> list[Chart]:
     risks, capital = found.result.risks, found.result.positions["capital"].iloc[0]
     whole = found.daily(UNHEDGED)["pnl_position"].to_numpy() / capital
     straight = is_straight(found.result.positions).all()
-    labels = EXPLAINED if straight else {name: name.capitalize() for name in _RISKS}
+    labels = EXPLAINED if straight else _RISKS
     how = "Each day's market moves times the model's risks of the day before"
     if straight:
         how = "The bond is priced again as time passes, the curve moves and its spread moves"
@@ -233,57 +270,3 @@ def _explained(found: Findings) -> list[Chart]:
         title = "The bond's variance, explained"
         found_charts.append(Chart("variance_explained", title, draw, caption, False, 2.3))
     return found_charts
-
-
-def _stress(result: Result) -> list[Block]:
-    stress = result.tables["stress"]
-    if stress.empty:
-        return []
-    on_grid = stress["scenario"] == "grid"
-    # One scale for the hedges. Set by the unhedged bond, it would leave them all blank.
-    largest = stress.loc[on_grid & (stress["strategy"] != UNHEDGED), "pnl"].abs().max()
-    date = stress["date"].iloc[0]
-    day = result.risks[result.risks["date"] <= date].iloc[-1]
-    when = formats.date(date)
-    if day["date"] < date:
-        when += f", at the prices of {formats.date(day['date'])},"
-    elif date < result.risks["date"].max():
-        when += ", some time before it ended or its quotes stopped,"
-    price = result.daily.loc[result.daily["date"] == day["date"], "price"].iloc[0]
-    quote = f" (quoted at {price:,.1f})" * bool(abs(price - day["model_price"]) >= 0.1)
-    parity = f"parity of {day['parity']:,.1f}, " if day["parity"] else ""
-    blocks: list[Block] = [
-        Text(
-            f"On {when} the bond had {day['years_left']:.2f} years left, "
-            f"{parity}a spread of {day['spread_bp']:,.0f} bp and a model "
-            f"price of {day['model_price']:,.1f}{quote}. "
-            f"Each grid is the model's gain or loss on bond and hedge, in {charts.OF_CAPITAL}, if "
-            "the stock (across) and the issuer's spread (down) had jumped that day. The index is "
-            "unmoved, no spread falls below zero, and at default the stock loses "
-            f"{percent(-stress.loc[~on_grid, 'stock_move'].iloc[0], 0)}."
-        )
-    ]
-    for name in result.strategies:
-        own = stress["strategy"] == name
-        grid = stress[own & on_grid].pivot(
-            index="spread_move_bp", columns="stock_move", values="pnl"
-        )
-        default = percent(stress.loc[own & ~on_grid, "pnl"].iloc[0], signed=True)
-        rows = [
-            [
-                formats.number(move, 0, signed=True, unit=" bp"),
-                *(formats.number(100 * v, 1) for v in row),
-            ]
-            for move, row in grid.iterrows()
-        ]
-        blocks.append(
-            Table(
-                f"{name}: {default} on a jump to default",
-                ["Spread", *(percent(move, 0, signed=True) for move in grid.columns)],
-                rows,
-                f"On {formats.date(date)}.",
-                shades=(grid / max(largest, 0.01)).to_numpy().tolist(),
-                wide=False,
-            )
-        )
-    return blocks

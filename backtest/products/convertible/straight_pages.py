@@ -44,11 +44,15 @@ def market_blocks(result: Result) -> list[Block]:
     }
     if pd.notna(last["cds_basis_bp"]):
         figures["CDS basis"] = formats.number(last["cds_basis_bp"], 0, unit=" bp")
+    meaning = (
+        "The Z-spread is over the government curve. CR01 is the gain if it rises by 1 bp, and jump "
+        "to default the gain if the issuer defaults at once."
+    )
     day = formats.date(last["date"])
     return [
         Chart("yield", "Yield", yields, wide=False),
         Chart("spread", "Credit spread", spreads, wide=False),
-        Table(f"Risks on {day}, per 100 face", list(figures), [list(figures.values())]),
+        Table(f"Risks on {day}, per 100 face", list(figures), [list(figures.values())], meaning),
         Table(
             f"Key-rate DV01s on {day}",
             ["Tenor", *key_rates.index.str.removeprefix("dv01_")],

@@ -30,7 +30,8 @@ def where(found: Findings) -> Section:
                 for group, size in zip(rows["group"], sizes, strict=True)
             ]
             rows = rows[rows["strategy"] != found.baseline]
-            blocks.append(performance.ratio_table(f"Median F by {_GROUPINGS[name]}", rows))
+            title = f"Median variance vs {found.baseline}, by {_GROUPINGS[name]}"
+            blocks.append(performance.ratio_table(title, rows))
     words = (
         f"Each {found.noun} is placed by its median over the whole run, which was not known at the "
         "start. Brackets hold 95% intervals."
@@ -58,7 +59,7 @@ def _scatter(found: Findings, strategy: str, across: pd.Series) -> list[Chart]:
         if groups > 2:
             axes.plot(trend["x"], trend["f"], color=style.INK, label="median of neighbours")
         axes.axhline(1, color=style.colour(found.baseline), lw=0.9, zorder=1)
-        axes.set(yscale="log", ylim=universe.padded(low, high), ylabel="F (log scale)")
+        axes.set(yscale="log", ylim=universe.padded(low, high), ylabel="ratio (log scale)")
         if is_delta:
             axes.set_xlabel("median delta, % of conversion shares")
             style.percent_axis(axes.xaxis)
@@ -68,4 +69,5 @@ def _scatter(found: Findings, strategy: str, across: pd.Series) -> list[Chart]:
 
     name = "delta" if is_delta else "spread"
     caption = universe.clipped(points["f"].to_numpy(), low, high).strip()
-    return [Chart(f"f_against_{name}", f"F against {name}", draw, caption, False, 2.6)]
+    title = f"Variance vs {found.baseline}, by {name}"
+    return [Chart(f"f_against_{name}", title, draw, caption, False, 2.4)]

@@ -21,7 +21,7 @@ _FIT: Columns = {
     "r_squared": ("R²", number),
     "train_r_squared": ("Training R²", number),
     "test_r_squared": ("Test R²", number),
-    "test_rmse_bp": ("Test RMSE, bp", partial(number, digits=1)),
+    "test_rmse_bp": ("Test error (RMS), bp", partial(number, digits=1)),
 }
 
 
@@ -36,7 +36,7 @@ def document(
         example.insert(0, Text("The name whose return-model p is nearest the median."))
     sections = [
         Section("", _summary(tables, about)),
-        Section("p = a + b × tenor", _joint(tables)),
+        Section("Elasticity as a + b × tenor", _joint(tables)),
         Section("Predicting the spread", _predictions(tables, horizon)),
         Section("Across names", _across(tables)),
         Section(names[typical].ticker, example),
@@ -63,27 +63,27 @@ def _summary(tables: Tables, about: Mapping[str, Any]) -> list[Block]:
     names, regressions, chosen = tables["names"], tables["regressions"], about["settings"]
     level, returns = (number(names[f"{model}_p"].median()) for model in ("level", "return"))
     clear = int((names["return_p"] > 1.96 * names["return_p_error"]).sum())
-    subject = "The median p" if len(names) > 1 else "p"
+    subject = "the median name's spread" if len(names) > 1 else "the spread"
     lead = (
-        f"{subject} is {returns} on {chosen['horizon']}-day returns and "
-        f"{level} on levels. On returns it is clearly above zero for {clear} of "
-        f"{count(len(names), 'name')}."
+        f"When its stock fell by 1%, {subject} widened by {returns}% of itself, measured on "
+        f"{chosen['horizon']}-day returns, and by {level}% on levels. On returns that is clearly "
+        f"above zero for {clear} of {count(len(names), 'name')}."
     )
     period = f"the last {1 - TRAINING_SHARE:.0%} of each name's dates"
     method = (
-        "When the stock falls by 1%, the spread widens by about p%. A name is quoted at its tenor "
-        "nearest five years. p and R² are of the whole sample, so a hedge could not have known "
-        "them. The training fit is judged on the test period, "
+        "That figure is the elasticity, called p later on. A name is quoted at its tenor nearest "
+        "five years. The elasticity and R² are of the whole sample, so a hedge could not have "
+        "known them. The training fit is judged on the test period, "
         f"{'from ' + chosen['split'] if chosen['split'] else period}; a test R² below zero is "
         "worse than that period's mean."
     )
     columns: Columns = {
         "model": ("Model", str),
-        "tenor": ("Tenor", "{:g}".format),
+        "tenor": ("Tenor, years", "{:g}".format),
         "names": ("Names", whole),
-        "p": ("p", number),
-        "p_error": ("Error", number),
-        "train_p": ("Training p", number),
+        "p": ("Elasticity", number),
+        "p_error": ("Standard error", number),
+        "train_p": ("Training elasticity", number),
     }
     caption = (
         "Medians across names. Errors are Newey-West's, which allow for overlapping returns. Two "
@@ -94,7 +94,7 @@ def _summary(tables: Tables, about: Mapping[str, Any]) -> list[Block]:
         Text(lead, lead=True),
         Text(method),
         table("Regressions by tenor", rows, columns | _FIT, caption),
-        charts.by_tenor(regressions, "p", "p against tenor", "p"),
+        charts.by_tenor(regressions, "p", "Elasticity against tenor", "elasticity"),
         charts.by_tenor(regressions, "test_r_squared", "Fit in the test period", "test R²"),
     ]
 
@@ -169,7 +169,7 @@ def _across(tables: Tables) -> list[Block]:
 def _every_name(names: pd.DataFrame) -> Block:
     columns: Columns = {
         "ticker": ("Name", str),
-        "tenor": ("Tenor", "{:g}".format),
+        "tenor": ("Tenor, years", "{:g}".format),
         "mean_spread_bp": ("Mean spread, bp", whole),
         "level_p": ("Level p", number),
         "level_p_error": ("Error", number),

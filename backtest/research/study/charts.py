@@ -27,7 +27,8 @@ def by_group(
         axes.axhline(1, color=style.colour(baseline), lw=0.9, zorder=1)
         labels = [style.shorten(str(group), 16) for group in groups]
         axes.set_xticks(range(len(groups)), labels, rotation=90 if len(groups) > 4 else 0)
-        axes.set(xlim=(-0.5, len(groups) - 0.5), xlabel=across, ylabel="median F")
+        axes.set(xlim=(-0.5, len(groups) - 0.5), xlabel=across)
+        axes.set_ylabel(f"median variance vs {baseline}")
         style.legend(figure)
 
     return Chart(name, title, draw, wide=len(groups) > 4 or wide)
@@ -45,12 +46,13 @@ def each_position(rows: pd.DataFrame, strategy: str, baseline: str) -> Chart:
         axes.vlines(x, rows["low"], rows["high"], color=colour, lw=1.3 if few else 0.5, alpha=0.7)
         axes.plot(x, ratios, "o", color=style.INK, ms=3.5 if few else 1.2, mew=0)
         axes.axhline(1, color=style.colour(baseline), lw=0.9)
-        axes.set(yscale="log", ylim=limits, ylabel="F (log scale)", xlabel="positions, by F")
+        axes.set(yscale="log", ylim=limits, ylabel="ratio (log scale)", xlabel="positions")
         if few:
             axes.set_xticks(x, [style.shorten(name, 14) for name in rows["position"]], rotation=90)
 
     caption = "Bars are 95% intervals. The scale leaves out the most extreme values."
-    return Chart("each_position", f"F of {strategy} for each position", draw, caption)
+    title = f"Variance of {strategy} vs {baseline}, position by position"
+    return Chart("each_position", title, draw, caption)
 
 
 def variance_against_cost(rows: pd.DataFrame, strategy: str, wide: bool) -> Chart:

@@ -15,25 +15,28 @@ from backtest.research.tables import LIQUIDITY, Columns, Tables, limits, table, 
 from backtest.tearsheet import formats
 from backtest.tearsheet.charts import cumulative
 from backtest.tearsheet.closing import closing
+from backtest.tearsheet.comparison import comparison, explained
 from backtest.tearsheet.document import Block, Chart, Document, Section, Text
 from backtest.tearsheet.formats import count, number, percent, ratio
 from backtest.tearsheet.performance import ratio_table
-from backtest.tearsheet.verdict import comparison
+from backtest.tearsheet.universe import number_held
 
 _STATISTICS: Columns = {
-    "variance_ratio": ("F", ratio),
-    "variance_vs_unhedged": ("Against unhedged", ratio),
-    "sharpe": ("Sharpe", number),
+    "variance_ratio": ("Variance vs {baseline}", ratio),
+    "variance_vs_unhedged": ("Variance vs unhedged", ratio),
+    "sharpe": ("Sharpe ratio", number),
     "annual_return": ("Return a year", percent),
 }
-_STRATEGY: Columns = {"strategy": ("Strategy", str), "positions": ("n", whole)}
+_STRATEGY: Columns = {"strategy": ("Strategy", str), "positions": ("Positions", whole)}
 _cost = partial(percent, digits=3)
 
 
 def document(tables: Tables, notes: list[Note], about: Mapping[str, Any]) -> Document:
     baseline, best = about["baseline"], about["best"]
+    described = explained(about["settings"]["strategies"], about)
     sections = [
-        Section("", [*_summary(tables, baseline, best), *limits(notes)]),
+        Section("", _summary(tables, baseline, best)),
+        Section("", [*_book_in_words(tables, best), *described, *limits(notes)]),
         Section("At 1, 5 and 21 days", _horizons(tables["horizons"], baseline)),
         Section("Each position", _positions(tables["positions"], baseline, best)),
         Section("Where each hedge works", _groups(tables["medians"], baseline)),
@@ -59,12 +62,14 @@ def document(tables: Tables, notes: list[Note], about: Mapping[str, Any]) -> Doc
 
 
 def _with_interval(form: Callable[[float], str], value: float, low: float, high: float) -> str:
+    if form is ratio:
+        return formats.ratio_and_interval(value, low, high)
     if high - low > 1e-9:
         return f"{form(value)} ({formats.interval(low, high, form)})"
     return form(value)
 
 
-def _median_table(title: str, rows: pd.DataFrame, caption: str = "") -> Block:
+def _median_table(title: str, rows: pd.DataFrame, baseline: str, caption: str = "") -> Block:
     """One grouping's rows of the `medians` table, with a column for each statistic."""
     lines: dict[tuple[str, str], dict[str, Any]] = {}
     for row in rows.itertuples():
@@ -75,10 +80,13 @@ def _median_table(title: str, rows: pd.DataFrame, caption: str = "") -> Block:
         form = _STATISTICS[row.statistic][1]
         line[row.statistic] = _with_interval(form, row.median, row.low, row.high)
     frame = pd.DataFrame(lines.values())
-    columns: Columns = _STRATEGY | {name: (head, str) for name, (head, _) in _STATISTICS.items()}
+    columns: Columns = _STRATEGY | {
+        name: (head.format(baseline=baseline), str) for name, (head, _) in _STATISTICS.items()
+    }
     grouped = set(rows["grouping"]) != {"all"}
-    if grouped:
+    if grouped or baseline == UNHEDGED:
         del columns["variance_vs_unhedged"]
+    if grouped:
         columns = {"group": ("Group", str), **columns}
         frame["group"] = frame["group"].mask(frame["group"].duplicated(), "")
     return table(title, frame, columns, caption, text_columns=2 if grouped else 1)
@@ -97,28 +105,43 @@ def _summary(tables: Tables, baseline: str, best: str) -> list[Block]:
     if best != baseline:
         daily, longest = by_horizon.iloc[0], by_horizon.iloc[-1]
         figure = _with_interval(ratio, *daily[["median", "low", "high"]])
-        lead = f"{best} has the lowest F, {figure}."
+        lead = f"{best} has the lowest variance, {figure} times that of {baseline}."
         if daily["positions"] > 1:
             lead = (
-                f"{best} has the lowest median F, {figure}, and beats {baseline} on "
-                f"{percent(daily['share_better'], 0)} of positions."
+                f"{best} has the lowest variance on the median position, {figure} times that of "
+                f"{baseline}, and beats it on {percent(daily['share_better'], 0)} of positions."
             )
         if not daily["high"] < 1:
             lead += " The data do not rule out that it is no better."
         elif longest["high"] >= 1 or longest["median"] >= 1:
-            lead += (
-                f" At {longest.name} days the gain is not clear: F is {ratio(longest['median'])}."
-            )
+            longer = ratio(longest["median"])
+            lead += f" On {longest.name}-day returns the gain is not clear: the ratio is {longer}."
     caption = (
-        f"Medians across the n positions that each strategy ran on. F is variance over "
-        f"{baseline}'s: below 1 is better. Brackets hold 95% intervals, from resampling both the "
-        "positions and blocks of the dates that they share. They do not allow for picking the best "
-        "of several."
+        "Medians across the positions that each strategy ran on. A variance below 1 is better. "
+        "Brackets hold 95% intervals, from resampling both the positions and blocks of the dates "
+        "that they share. They do not allow for picking the best of several."
     )
     medians = tables["medians"]
     return [
         Text(lead, lead=True),
-        _median_table("", medians[medians["grouping"] == "all"], caption),
+        _median_table("", medians[medians["grouping"] == "all"], baseline, caption),
+    ]
+
+
+def _book_in_words(tables: Tables, best: str) -> list[Text]:
+    """The largest book, which may have fared quite unlike the median position."""
+    rows, daily = tables["portfolio"], tables["portfolio_returns"]
+    own = rows[rows["strategy"] == best].nlargest(1, "positions").iloc[0]
+    if own["positions"] == 1:
+        return []
+    held = daily[daily["currency"] == own["currency"]].set_index("date")["positions"]
+    which = f"{own['currency']} positions" if rows["currency"].nunique() > 1 else "positions"
+    return [
+        Text(
+            f"Held together as one book under {best}, the {which} returned "
+            f"{percent(own['annual_return'])} a year, with a Sharpe ratio of "
+            f"{number(own['sharpe'])}. {number_held(held, 'book', 'position')}"
+        )
     ]
 
 
@@ -127,11 +150,11 @@ def _horizons(rows: pd.DataFrame, baseline: str) -> list[Block]:
     others = rows[rows["strategy"] != baseline]
     if others.empty:
         return []
-    caption = "Median F over longer returns. A gain that fades may be stale quotes, not the hedge."
+    caption = f"Median variance vs {baseline}. A gain that fades may come from stale quotes."
     return [
         ratio_table("", others, caption),
         charts.by_group(
-            "horizons", "F by horizon", _hedges(rows, baseline), baseline, "returns over", True
+            "horizons", "By horizon", _hedges(rows, baseline), baseline, "returns over", True
         ),
     ]
 
@@ -151,9 +174,9 @@ def _positions(rows: pd.DataFrame, baseline: str, best: str) -> list[Block]:
     heads = {"better": "Better", "unclear": "Unclear", "worse": "Worse", "short": "No interval"}
     columns: Columns = _STRATEGY | {name: (head, whole) for name, head in heads.items()}
     caption = (
-        "Positions whose 95% interval for F lies below 1, holds it, or lies above it: a "
-        "studentised block bootstrap of the paired returns (Ledoit and Wolf, 2011). Chance alone "
-        "puts about one in twenty outside."
+        f"Positions whose 95% interval for the variance vs {baseline} lies below 1, holds it, or "
+        "lies above it: a studentised block bootstrap of the paired returns (Ledoit and Wolf, "
+        "2011). Chance alone puts about one in twenty outside."
     )
     trial = _hedges(daily, baseline).groupby("strategy")["variance_ratio"].median().dropna()
     shown = best if best != baseline or trial.empty else trial.idxmin()
@@ -169,8 +192,8 @@ def _groups(medians: pd.DataFrame, baseline: str) -> list[Block]:
     for name, rows in medians[medians["grouping"] != "all"].groupby("grouping", sort=False):
         ratios = _hedges(rows[rows["statistic"] == "variance_ratio"], baseline)
         if ratios["group"].nunique() > 1:
-            drawn.append(charts.by_group(f"by_{name}", f"F by {name}", ratios, baseline, name))
-        listed.append(_median_table(f"Medians by {name}", rows))
+            drawn.append(charts.by_group(f"by_{name}", f"By {name}", ratios, baseline, name))
+        listed.append(_median_table(f"Medians by {name}", rows, baseline))
     words = (
         "Delta and spread are each position's median over the whole run, which was not known at "
         "the start. Leverage and other numbers are split at their median."
@@ -184,6 +207,8 @@ def _books(tables: Tables, baseline: str, best: str) -> list[Block]:
         name = f"{currency} book".strip()
         rows = summary.set_index("strategy")
         caption = "Each day's P&L over the initial capital of the positions then held."
+        daily = tables["portfolio_returns"]
+        held = daily[daily["currency"] == currency].set_index("date")
         blocks.append(
             comparison(
                 rows.to_dict("index"),
@@ -191,15 +216,13 @@ def _books(tables: Tables, baseline: str, best: str) -> list[Block]:
                 None,
                 title=f"The {name}",
                 caption=caption,
-                counted="n",
+                counted="Positions",
             )
         )
-        daily = tables["portfolio_returns"]
-        daily = daily[daily["currency"] == currency]
         complete = rows.index[rows["positions"] == rows["positions"].max()]
-        returns = {strategy: daily[strategy].to_numpy() for strategy in complete}
+        returns = {strategy: held[strategy].to_numpy() for strategy in complete}
         focus = best if best in returns else baseline
-        draw = cumulative(daily["date"].to_numpy(), returns, focus, "% of the capital held")
+        draw = cumulative(held.index.to_numpy(), returns, focus, "% of the capital held")
         blocks.append(Chart(f"book_{currency}", f"Cumulative return of the {name}", draw))
     if "index" in tables:
         what = f"{baseline}'s daily returns"
@@ -252,7 +275,7 @@ def _sources(rows: pd.DataFrame) -> list[Block]:
     }
     columns: Columns = {
         "source": ("Source", str),
-        "positions": ("n", whole),
+        "positions": ("Positions", whole),
         "share_from_source": ("Days", partial(percent, digits=0)),
         "median_spread_bp": ("Spread, bp", whole),
         "unhedged_volatility": ("Unhedged", percent),
@@ -260,13 +283,13 @@ def _sources(rows: pd.DataFrame) -> list[Block]:
         "credit_delta_volatility": ("Adjusted", percent),
         "delta_vs_unhedged": ("Delta against unhedged", str),
         "delta_vs_flat": ("Against flat", ratio),
-        "variance_ratio": ("F of adjusted", str),
+        "variance_ratio": ("Adjusted against delta", str),
     }
     caption = (
         "The run again with each source: median volatilities a year and variance ratios, of "
         "bs-delta (delta) and credit-delta-return (adjusted). Days is the share on which the "
-        "source had a value of its own; the notes count the fallbacks. Where n differs, compare "
-        "by the delta hedge's variance against flat, which is on the same bonds."
+        "source had a value of its own; the notes count the fallbacks. Where positions differ, "
+        "compare by the delta hedge's variance against flat, which is on the same bonds."
     )
     return [table("", rows.assign(**shown), columns, caption)]
 

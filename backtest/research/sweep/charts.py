@@ -19,6 +19,7 @@ from backtest.tearsheet import style
 VARIANCE = "Variance against unhedged"
 _MOST_LEVELS = 12
 _BINS = 5
+_LEAST_RANGE = 0.2
 _SHADES = LinearSegmentedColormap.from_list("low-high", ["#f3f7fb", "#5c9fcf"])
 
 
@@ -52,7 +53,11 @@ def heat_map(
         table, axes = table.T, axes[::-1]
     values = table.to_numpy(float)
     ax = figure.subplots()
-    mesh = ax.pcolormesh(np.ma.masked_invalid(values), cmap=_SHADES, edgecolors="white", lw=0.5)
+    known = np.ma.masked_invalid(values)
+    mesh = ax.pcolormesh(known, cmap=_SHADES, edgecolors="white", lw=0.5)
+    if known.count():
+        # Cells that all but tie must not run from the palest shade to the darkest.
+        mesh.set_clim(known.min(), max(known.max(), known.min() + _LEAST_RANGE * abs(known).max()))
     if values.shape[1] <= 7 and len(values) <= _MOST_LEVELS:
         for (row, place), number in np.ndenumerate(values):
             ax.text(place + 0.5, row + 0.5, form(number), ha="center", va="center", size=6.5)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtest.arrays import MONTH, Dates
+from backtest.arrays import MONTH, Dates, Flags, Floats
 from backtest.models import overfitting
 from backtest.research.sweep.record import OBJECTIVES, Objective, Record, merit
 
@@ -16,6 +16,15 @@ FEWEST_BLOCKS = 4
 SIGNIFICANCE = 0.05
 HEADLINE = {"variance": "variance_vs_unhedged", "sharpe": "portfolio_sharpe"}
 """The column of a sweep's `cells` that each objective is."""
+TIE = {"variance": 0.02, "sharpe": 0.05}
+"""Cells this near the best tie with it: as a share of its variance, or in Sharpe ratio."""
+
+
+def tied(objective: str, scores: Floats) -> Flags:
+    """The cells whose `HEADLINE` is too near the best for the difference to matter."""
+    if objective == "variance":
+        return scores <= np.nanmin(scores) * (1 + TIE[objective])
+    return scores >= np.nanmax(scores) - TIE[objective]
 
 
 def month_starts(about: dict[str, Any]) -> Dates:
@@ -70,14 +79,21 @@ class Judge:
     def _verdict(
         self, objective: Objective, cells: pd.DataFrame, record: Callable[[int], Record]
     ) -> dict[str, Any]:
-        merits = merit(objective, cells[HEADLINE[objective]].to_numpy(float))
+        scores = cells[HEADLINE[objective]].to_numpy(float)
+        merits = merit(objective, scores)
         best = int(np.nanargmax(merits)) if np.isfinite(merits).any() else None
         halves = merit(objective, self._scores[objective][:, self._blocks :].astype(float))
         probability, deflated = overfitting.probability_of_overfitting(halves), math.nan
         if objective == "sharpe" and best is not None:
             tried = self._sharpes[np.isfinite(self._sharpes)]
             deflated = overfitting.deflated_sharpe(record(best).excess, tried)
-        if math.isnan(probability):
+        # The probability sets the winner against the median cell. If those two tie, it is high
+        # by chance, and no gain was claimed that could be overfit.
+        ties = 0 if best is None else tied(objective, scores).sum()
+        most_tie = ties > max(np.isfinite(scores).sum() / 2, 1)
+        if most_tie and halves.size and not probability <= SIGNIFICANCE:
+            verdict = "tied"
+        elif math.isnan(probability):
             verdict = "unknown"
         elif probability > SIGNIFICANCE:
             verdict = "overfit"

@@ -7,11 +7,13 @@ import pandas as pd
 
 from backtest.engine.fund_result import FundResult
 from backtest.engine.result import Result
+from backtest.engine.strategy import UNHEDGED
 from backtest.research.sweep import charts, wording
-from backtest.research.sweep.overfitting import HEADLINE
+from backtest.research.sweep.overfitting import HEADLINE, TIE
 from backtest.research.sweep.saved import SavedSweep
 from backtest.tearsheet import formats
 from backtest.tearsheet.closing import closing, gravest
+from backtest.tearsheet.comparison import explained
 from backtest.tearsheet.document import Block, Bullets, Chart, Document, Section, Table, Text
 from backtest.tearsheet.report import Report
 
@@ -25,7 +27,7 @@ def sweep_report(sweep: SavedSweep, walk: Result | None = None) -> Report:
     cells = sweep.cells[sweep.cells["error"].isna()]
     best = about["overfitting"][sweep.objective]["best_cell"]
     sections = [
-        _opening(sweep, cells, best),
+        _opening(sweep, cells, best, walk),
         *([_walk_forward(sweep, walk)] if walk else []),
         _heat_maps(sweep, cells),
         _stability(sweep, best),
@@ -64,18 +66,29 @@ def _fixed_settings(sweep: SavedSweep) -> dict[str, object]:
     }
 
 
-def _opening(sweep: SavedSweep, cells: pd.DataFrame, best: int | None) -> Section:
+def _opening(
+    sweep: SavedSweep, cells: pd.DataFrame, best: int | None, walk: Result | None
+) -> Section:
     header, rows = wording.leaders(sweep, _MOST_ROWS)
-    caption = (
-        f"Medians over {formats.count(int(cells['positions'].max()), 'position')}, in sample. F is "
-        f"against {sweep.about['baseline']} under the cell's own costs, rule and model, so compare "
-        "cells by their variance against unhedged. Cost is bid-ask and borrow, of capital a year."
-    )
+    size = int(cells["positions"].max())
+    caption = "A cell is one choice of the settings. All figures are in sample. "
     if "fund" in sweep.about:
-        caption = (
-            "Each cell's fund, in sample, with returns compounded on NAV. Its variance is against "
-            f"the same selection unhedged, and F against it under {sweep.about['baseline']}. Cost "
-            "is bid-ask and borrow, of NAV a year."
+        caption += (
+            "Variance is against the same selection's, and cost is of net asset value a year. The "
+            "Sharpe ratio is of the mean daily return, where a fund's own tearsheet compounds."
+        )
+    else:
+        caption += "Return and cost (bid-ask and borrow) are of capital a year."
+    if size > 1:
+        caption += (
+            f" Figures are medians over {formats.count(size, 'position')}, but for the Sharpe "
+            "ratio of them together, with equal capital in each that is open."
+        )
+    baseline = sweep.about["baseline"]
+    if baseline != UNHEDGED and f"Variance vs {baseline}" in header:
+        caption += (
+            f" {baseline} takes each cell's costs, rule and model, so compare cells by their "
+            "variance vs unhedged."
         )
     title = (
         "The cells" if len(rows) == len(cells) else f"The best {len(rows)} of {len(cells):,} cells"
@@ -91,7 +104,9 @@ def _opening(sweep: SavedSweep, cells: pd.DataFrame, best: int | None) -> Sectio
     blocks: list[Block] = [
         Text(wording.verdict(sweep, sweep.objective), lead=True),
         Text(wording.verdict(sweep, other)),
+        *([Text(f"Out of sample: {_walked(sweep, walk)}")] if walk else []),
         Table(title, header, rows, caption, text_columns=2, highlight=0, sortable=True),
+        *explained([sweep.about["strategy"]], sweep.about),
         Bullets(_limits(sweep), "What limits the result"),
     ]
     return Section("", blocks if "fund" in sweep.about else [*blocks, frontier])
@@ -109,7 +124,7 @@ def _limits(sweep: SavedSweep) -> list[str]:
 
 def _heat_maps(sweep: SavedSweep, cells: pd.DataFrame) -> Section:
     fund = "fund" in sweep.about
-    scored, measure = ("sharpe", "Sharpe ratio") if fund else ("variance_vs_unhedged", "variance")
+    scored, measure = HEADLINE[sweep.objective], "Sharpe ratio" if fund else "variance"
 
     def effect(name: str) -> float:
         groups = cells[scored].groupby(charts.levels(cells[name]), observed=True)
@@ -180,6 +195,8 @@ def _overfitting(sweep: SavedSweep) -> Section:
     caption = (
         "The probability is how often the winner on half of the periods is no better than the "
         "median cell on the other half: about 50% for pure noise, and above 5% is called overfit. "
+        f"But if most cells are within {TIE['variance']:.0%} of the best variance, or "
+        f"{TIE['sharpe']} of the best Sharpe ratio, they are called tied. "
         "The deflated Sharpe ratio is the confidence that the best cell's equally weighted "
         "portfolio beats the best that luck gives in as many trials; 0.95 is called significant."
     )
@@ -188,7 +205,7 @@ def _overfitting(sweep: SavedSweep) -> Section:
     return Section("Overfitting", [Table("Is the winner real?", header, rows, caption, 2)])
 
 
-def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
+def _walked(sweep: SavedSweep, walk: Result) -> str:
     rule, windows = walk.about["settings"]["walk_forward"], walk.tables["windows"]
     medians = walk.medians()
     fund = isinstance(walk, FundResult)
@@ -202,25 +219,29 @@ def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
         came = f"gave a Sharpe ratio of {stitched}"
     past = "all the months" if rule["expanding"] else f"the {formats.count(rule['train'], 'month')}"
     switches = int((windows["cell"].diff().fillna(0) != 0).sum())
-    text = (
-        f"Every {formats.count(rule['test'], 'month')}, the cell with the "
+    return (
+        f"every {formats.count(rule['test'], 'month')}, the cell with the "
         f"{wording.aim_of(sweep, rule['objective'])} in {past} before was traded into. That "
         f"{came}, against {hindsight} for the cell that hindsight "
         f"picks ({wording.choice(rule['in_sample_best'])}). The cell changed "
         f"{formats.count(switches, 'time')}, at a cost of "
         f"{formats.percent(windows['switch_cost'].sum(), 3)} of capital in all."
     )
-    baseline = walk.about["baseline"]
+
+
+def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
+    rule, windows = walk.about["settings"]["walk_forward"], walk.tables["windows"]
+    baseline, fund = walk.about["baseline"], isinstance(walk, FundResult)
+    heads, numbers = wording.figures(walk.medians(), baseline)
     compared = (
         f"The funds unhedged and under {baseline} hold the bonds that walk-forward chose."
         if fund
-        else f"Medians over positions, all on the same dates. F is against {baseline} with the "
-        "unswept settings."
+        else f"Medians over positions, all on the same dates. {baseline} has the unswept settings."
     )
     comparison = Table(
         f"Out of sample, {walk.about['start']} to {walk.about['end']}",
-        ["Strategy", *(title for title, _ in wording.STATISTICS.values())],
-        [[label, *wording.figures(row)] for label, row in medians.iterrows()],
+        ["Strategy", *heads],
+        [[label, *row] for label, row in zip(walk.strategies, numbers, strict=True)],
         f"{compared} The in-sample best was chosen with these dates in view.",
         highlight=walk.strategies.index("walk-forward"),
     )
@@ -245,7 +266,7 @@ def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
             name,
             title,
             functools.partial(draw, risk=risk),
-            "" if fund else "Mean of the positions.",
+            "" if fund else "Of the positions open on each date, where the table has medians.",
             wide=False,
         )
         for name, title, risk in (
@@ -254,7 +275,8 @@ def _walk_forward(sweep: SavedSweep, walk: Result) -> Section:
         )
     ]
     table = Table("The choices", header, rows, caption, text_columns=2)
-    return Section("Walk-forward test", [Text(text), comparison, *lines, table], new_page=True)
+    blocks: list[Block] = [comparison, *explained(walk.strategies, walk.about), *lines, table]
+    return Section("Walk-forward test", blocks)
 
 
 def _failures(sweep: SavedSweep) -> list[Section]:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from backtest.research.sweep.overfitting import HEADLINE, TIE, tied
 from backtest.research.sweep.saved import SavedSweep
 from backtest.tearsheet import formats
 
@@ -13,14 +15,15 @@ OBJECTIVES = {
     "sharpe": "highest Sharpe ratio of the positions together",
 }
 STATISTICS: dict[str, tuple[str, Any]] = {
-    "variance_vs_unhedged": ("vs unhedged", formats.ratio),
-    "variance_ratio": ("F", formats.ratio),
+    "variance_vs_unhedged": ("Variance vs unhedged", formats.ratio),
+    "variance_ratio": ("Variance vs {baseline}", formats.ratio),
     "annual_return": ("Return", formats.percent),
-    "sharpe": ("Sharpe", formats.number),
+    "sharpe": ("Sharpe, median", formats.number),
+    "portfolio_sharpe": ("Sharpe, together", formats.number),
     "max_drawdown": ("Drawdown", formats.percent),
     "annual_cost": ("Cost", lambda value: formats.percent(value, 2)),
 }
-"""The heading and format of each median that is shown."""
+"""The heading and format of each figure that can be shown."""
 
 
 def value(setting: Any) -> str:
@@ -36,23 +39,43 @@ def choice(parameters: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value(setting)}" for name, setting in parameters.items())
 
 
-def figures(row: Mapping[str, Any]) -> list[str]:
-    return [form(row[name]) for name, (_, form) in STATISTICS.items()]
+def figures(rows: pd.DataFrame, baseline: str) -> tuple[list[str], list[list[str]]]:
+    """The headings and cells of the `STATISTICS` that `rows` has, if they add anything."""
+    names = [name for name in STATISTICS if name in rows]
+    # A baseline that is itself swept, or is no hedge, gives a column of ones or a repeat.
+    ratios = rows["variance_ratio"]
+    if any(np.allclose(ratios, dull, 0, 1e-9, True) for dull in (1, rows["variance_vs_unhedged"])):
+        names.remove("variance_ratio")
+    heads = [STATISTICS[name][0].format(baseline=baseline) for name in names]
+    if not {"sharpe", "portfolio_sharpe"} <= set(names):
+        heads = ["Sharpe" if head.startswith("Sharpe") else head for head in heads]
+    return heads, [[STATISTICS[n][1](row[n]) for n in names] for row in rows.to_dict("records")]
 
 
 def leaders(sweep: SavedSweep, most: int) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of the cells that did best."""
+    """The header and rows of the cells that did best, and of each that a `verdict` names."""
     cells = sweep.ranked()
-    rows = cells[cells["error"].isna()].head(most).to_dict("index")
-    return ["Cell", "Settings", *(title for title, _ in STATISTICS.values())], [
-        [str(cell), choice({name: row[name] for name in sweep.parameters}), *figures(row)]
-        for cell, row in rows.items()
+    cells = cells[cells["error"].isna()]
+    named = [found["best_cell"] for found in sweep.about["overfitting"].values()]
+    cells = cells[(np.arange(len(cells)) < most) | cells.index.isin(named)]
+    # With one position or one fund, the Sharpe ratio that cells are chosen by is the only one.
+    shown = cells.drop(columns="sharpe") if _alone(sweep) else cells
+    heads, numbers = figures(shown, sweep.about["baseline"])
+    settings = cells[sweep.parameters].to_dict("index").items()
+    return ["Cell", "Settings", *heads], [
+        [str(cell), choice(own), *row] for (cell, own), row in zip(settings, numbers, strict=True)
     ]
 
 
 def aim_of(sweep: SavedSweep, objective: str) -> str:
     aim = OBJECTIVES[objective]
-    return aim.replace("the positions together", "the fund") if "fund" in sweep.about else aim
+    if "fund" in sweep.about:
+        return aim.replace("the positions together", "the fund")
+    return aim.removesuffix(" of the positions together") if _alone(sweep) else aim
+
+
+def _alone(sweep: SavedSweep) -> bool:
+    return bool(sweep.cells["positions"].max() == 1)
 
 
 def verdict(sweep: SavedSweep, objective: str) -> str:
@@ -60,14 +83,26 @@ def verdict(sweep: SavedSweep, objective: str) -> str:
     found, aim = sweep.about["overfitting"][objective], aim_of(sweep, objective)
     if found["best_cell"] is None:
         return f"No cell has the {aim}: there are too few quotes."
-    opening = f"The {aim} is at {choice(sweep.best(objective))}."
+    best = sweep.cells.loc[found["best_cell"]]
+    figure = formats.number(best["portfolio_sharpe"])
     if objective == "variance":
-        best = sweep.cells.loc[found["best_cell"]]
         left = formats.percent(best["variance_vs_unhedged"])
         cost = formats.percent(best["annual_cost"], 2)
-        opening = f"{opening[:-1]}: {left} of the unhedged, for {cost} of capital a year."
+        figure = f"{left} of the unhedged, for {cost} of capital a year"
+    elif not _alone(sweep):
+        figure += f", where the median position has {formats.number(best['sharpe'])}"
+    opening = f"The {aim} is at {choice(sweep.best(objective))}: {figure}."
     if found["verdict"] == "unknown":
         return f"{opening} To test that takes four months of quotes and two cells that differ."
+    if found["verdict"] == "tied":
+        scores = sweep.cells[HEADLINE[objective]].dropna().to_numpy(float)
+        ties, near = tied(objective, scores).sum(), TIE[objective]
+        which = f"all {ties:,}" if ties == len(scores) else f"{ties:,} of the {len(scores):,}"
+        return (
+            f"{opening} But {which} cells tie, within "
+            f"{f'{near:.0%}' if objective == 'variance' else near} of that: the choice among them "
+            "hardly matters."
+        )
     evidence = (
         f"probability of overfitting {formats.percent(found['probability_of_overfitting'], 0)}"
     )

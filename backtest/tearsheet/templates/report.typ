@@ -34,10 +34,14 @@
 #let caption(body) = if body != "" { block(above: 6pt, text(7.5pt, muted, body)) }
 #let title(body) = if body != "" { block(sticky: true, above: 13pt, below: 6pt, strong(body)) }
 
+// Strategies that share a row have a line each in its cell.
+#let names-strategies(body) = body.split("\n").all(name => name in report.colours)
+
 #let cell(part, line, column) = {
   let body = part.rows.at(line).at(column)
-  if column < part.text_columns and body in report.colours {
-    body = box(square(size: 0.62em, radius: 1pt, fill: rgb(report.colours.at(body)))) + [~] + body
+  if column < part.text_columns and names-strategies(body) {
+    let swatch(name) = box(square(size: 0.62em, radius: 1pt, fill: rgb(report.colours.at(name))))
+    body = body.split("\n").map(name => swatch(name) + [~] + name).join([~and] + linebreak())
   }
   if column >= part.text_columns and " (" in body {
     let at = body.position(" (")
@@ -57,7 +61,8 @@
   let columns = range(part.header.len())
   let width(body) = measure(text(8pt, strong(body))).width
   let needs = columns.map(column => {
-    let cells = part.rows.map(row => row.at(column)).sorted(key: str.len).rev()
+    let cells = part.rows.map(row => row.at(column).replace("\n", " and\n").split("\n"))
+    let cells = cells.flatten().sorted(key: str.len).rev()
     let words = wrappable(part.header.at(column)).replace("-", "- ").split(regex("[ \u{200b}]"))
     let swatch = if cells.any(body => body in report.colours) { 9pt } else { 0pt }
     calc.max(..(cells.slice(0, calc.min(4, cells.len())) + words).map(width)) + swatch + 8.5pt
@@ -88,9 +93,11 @@
     set par(leading: 0.45em)
     table(
       columns: widths,
-      inset: (x: 4pt * scale, y: if part.rows.len() > 40 { 2.8pt } else { 3.8pt }),
+      inset: (x: 4pt * scale, y: if part.rows.len() > 40 { 2.8pt } else { 3.3pt }),
       align: (x, y) => (if x < part.text_columns { left } else { right })
-        + (if y == 0 { bottom } else { top }),
+        + (if y == 0 { bottom } else if "\n" in part.rows.at(y - 1).at(calc.max(part.text_columns - 1, 0)) {
+          horizon
+        } else { top }),
       stroke: (x, y) => (bottom: if y == 0 { 0.6pt + ink } else { 0.4pt + rule }),
       fill: (x, y) => if y > 0 {
         let tint = part.fills.at(y - 1, default: ()).at(x, default: "")
@@ -111,7 +118,13 @@
   caption(part.caption)
 })
 
-#let exhibit(part) = if part.kind == "table" { tabulate(part) } else { picture(part) }
+#let abridged(part) = if report.abridged and part.sortable and part.rows.len() > 40 {
+  let rest = "These are the first 15 of " + str(part.rows.len()) + " rows. The HTML has them all, "
+  rest += "and --full-report prints them. "
+  part + (rows: part.rows.slice(0, 15), caption: rest + part.caption)
+} else { part }
+
+#let exhibit(part) = if part.kind == "table" { tabulate(abridged(part)) } else { picture(part) }
 
 #let section(part) = {
   if part.new_page { pagebreak(weak: true) }
