@@ -1,7 +1,4 @@
-"""A product of your own: shares, with a call on each that can be sold against them.
-
-python examples/covered_call.py
-"""
+"""A product of your own: shares, with a call on each that can be sold against them."""
 
 from dataclasses import dataclass
 
@@ -68,4 +65,4 @@ if __name__ == "__main__":
     print(result)
     bt.save_run(result, "reports/covered-call")
     grid = {"cover": [0.5, 1.0], "moneyness": [1.0, 1.05]}
-    print(bt.sweep("data/sample", SellCalls, grid, product=product).best())
+    print(bt.sweep("data/sample", SellCalls, grid, product=product, workers=1).best())

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ import typer
 from backtest.errors import InputError
 
 _MARKET = "data/sample"
+_TUTORIAL = "tutorial.ipynb"
 _FILES = {
     "run.toml": """\
 # Run this file with: backtest run run.toml
@@ -45,10 +47,12 @@ def init(
         Path, typer.Argument(metavar="DIR", help="The workspace, made if need be.")
     ] = Path(),
 ) -> None:
-    """Make a workspace with a simulated market, a strategy and a run file. Nothing is replaced."""
+    """Make a workspace with a sample market, a strategy and the tutorial. Nothing is replaced."""
     from backtest.market.simulate import simulate_market
 
-    names = [_MARKET, *_FILES]
+    tutorial = resources.files("backtest").joinpath(_TUTORIAL).read_text(encoding="utf-8")
+    files = _FILES | {_TUTORIAL: tutorial}
+    names = [_MARKET, *files]
     for name in names:
         for above in (folder / name).parents:
             if os.path.lexists(above) and not above.is_dir():
@@ -63,7 +67,7 @@ def init(
         else:
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("x", encoding="utf-8") as file:
-                file.write(_FILES[name])
+                file.write(files[name])
             print(f"Wrote {path}.")
     print(f"Next: backtest run {shlex.quote((folder / 'run.toml').as_posix())}")
 
