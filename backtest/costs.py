@@ -26,25 +26,25 @@ class Costs:
     financing: bool = True
     """Cash earns the shortest rate in `rates`, ACT/365, and an overdraft pays it."""
     stock_half_spread_bp: float = 5.0
-    """Of the price, on each trade in shares."""
+    """What a trade in shares costs, in bp of the price."""
     bond_half_spread_bp: float = 25.0
-    """Of the price, on each trade in a bond or an ASCOT."""
+    """What a trade in a bond or an ASCOT costs, in bp of the price."""
     option_half_spread_bp: float = 100.0
-    """Of the premium."""
+    """What a trade in an option costs, in bp of the premium."""
     cds_half_spread_bp: float = 2.0
-    """Of running spread, so a trade costs this many CR01s. A roll pays twice."""
+    """What a CDS trade costs, in bp of running spread: this many CR01s. A roll pays twice."""
     index_half_spread_bp: float = 0.25
     """The same for a CDS index."""
     basket_half_spread_bp: float = 10.0
     """The same for a basket that is used as a hedge."""
     government_half_spread_bp: float = 1.0
-    """Of the price, on each trade in a government bond. A roll into a new issue pays twice."""
+    """What a trade in a government bond costs, in bp of the price. A roll pays twice."""
     future_half_spread_bp: float = 1.0
-    """Of the contract's value, on each trade in a future. A roll pays twice."""
+    """What a trade in a future costs, in bp of the contract's value. A roll pays twice."""
     currency_half_spread_bp: float = 1.0
-    """Of the amount, on each change to a fund's currency hedge."""
+    """What a change to a fund's currency hedge costs, in bp of the amount."""
     borrow_rate: float = 0.005
-    """A year, ACT/365, on the last close's value of shares sold short."""
+    """The yearly fee, ACT/365, on the last close's value of shares sold short."""
     bond_borrow_rate: float = 0.01
     """The same for bonds sold short."""
     government_borrow_rate: float = 0.001

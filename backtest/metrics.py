@@ -1,4 +1,4 @@
-"""The one place where F, Sharpe and drawdown are computed.
+"""A position's F, Sharpe and drawdown. A fund's, which compound, are in `funds/figures.py`.
 
 Returns are P&L over the initial capital and drawdown is additive, as in Xu (2022), "Delta Hedging
 Convertible Bonds with Credit Risk", section 6.1. Functions take the daily rows of many positions at

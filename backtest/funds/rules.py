@@ -27,16 +27,17 @@ class FundRules:
     segregate_shorts: bool = False
     """Those proceeds cannot pay for purchases, so the overdraft is counted without them."""
     bond_haircut: float = 0.3
-    """Of a convertible with no hedge in its stock."""
+    """The share of an unhedged convertible's value that must be covered by equity."""
     hedged_haircut: float = 0.1
-    """Of a convertible whose delta is hedged, and nothing more for those shares. A part of the
-    delta earns that part of the difference."""
+    """The same for a delta-hedged convertible, with nothing more for its shares. A partial hedge
+    lies between the two in proportion."""
     straight_haircut: float = 0.1
-    """Of a bond that does not convert."""
+    """The same for a bond that does not convert."""
     stock_haircut: float = 0.25
-    """Of shares beyond the delta of their bonds, and of any kind that has no haircut here."""
+    """The same for shares beyond the delta of their bonds, and for anything with no haircut
+    here."""
     swap_haircut: float = 0.02
-    """Of the notional of a CDS or its index, a government bond or a currency hedge."""
+    """The same for the notional of a CDS or its index, a government bond or a currency hedge."""
     cut_to: float = 0.8
     """When the haircuts exceed NAV, all positions are cut alike until they take this part of it."""
     bond_lot: float = 0.0
@@ -44,7 +45,8 @@ class FundRules:
     share_lot: float = 0.0
     """The net holding of each ticker is rounded to a multiple of this many shares. 0: any."""
     currency: str | None = None
-    """Of the capital. None: that of the bonds or, if they have several, the base of `fx`."""
+    """The fund's currency. None takes that of the bonds or, if they have several, the base of
+    `fx`."""
     hedge_currency: bool = False
     """Sell forward, at each close, the net value of what is held in each other currency."""
     stranded_days: int = 10

@@ -52,13 +52,13 @@ class Selection:
     min_size: float | None = None
     """The least face outstanding: `amount_outstanding`, else `issue_size`."""
     min_price: float | None = None
-    """Dirty, per 100 face."""
+    """The lowest dirty price allowed, per 100 face."""
     max_price: float | None = None
-    """Likewise."""
+    """The highest dirty price allowed."""
     min_years: float | None = None
     """The least time left, to maturity or to an announced call."""
     max_years: float | None = None
-    """The most."""
+    """The most time left."""
     skip_called: bool = False
     """Leave out, and so sell, a bond whose call has been announced."""
     where: str | None = None

@@ -24,10 +24,10 @@ class Settings:
     years: float = 1.0
     """Its term, up to 30."""
     strike: float = 1.0
-    """As a fraction of the starting basket."""
+    """The call's strike, as a fraction of the starting basket."""
     barrier: float = 0.8
-    """Likewise, and below 1. The option is void once the basket closes at or below it. 0 gives a
-    European call."""
+    """The option is void once the basket closes at or below this fraction of its start. It must be
+    below 1, and 0 gives a European call."""
     weights: tuple[float, ...] | None = None
     """Each name's part of the starting basket, scaled to add up to 1. None: equal."""
     notional: float = 1_000_000.0
@@ -50,13 +50,14 @@ class Settings:
     """Replace the estimates: one for all pairs, or those below the diagonal, row by row. The
     matrix must be positive semi-definite."""
     strikes: tuple[float, ...] = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.75, 2.0)
-    """Of the options on single stocks, as fractions of each starting price. Puts below 1."""
+    """The strikes of the single-stock options, as fractions of each starting price. Those below 1
+    are puts."""
     fit_paths: int = 4096
-    """To find the static hedge, and as many fresh ones to assess it."""
+    """The paths used to find the static hedge. As many fresh ones assess it."""
     mark_paths: int = 2048
-    """For each day's mark and deltas. A power of two."""
+    """The paths used for each day's mark and deltas. It must be a power of two."""
     seed: int = 0
-    """Of the random paths."""
+    """The seed of the random paths."""
 
     def __post_init__(self) -> None:
         settings.normalise(self)

@@ -32,9 +32,10 @@ class Settings:
     side: Literal["buy", "sell"] = "buy"
     """`buy` or `sell` protection."""
     notional: float = 10_000_000.0
-    """Of protection. It is also the capital."""
+    """The amount of protection, which is also the capital."""
     premium_bp: float | None = None
-    """None: the fair premium at the start. Any other is settled by an upfront."""
+    """The yearly premium. None takes the fair one at the start; any other is settled by an
+    upfront."""
     accrued: bool = True
     """The premium earned since the last payment is paid at default."""
     marking: Literal["market", "paper"] = "market"
@@ -44,7 +45,7 @@ class Settings:
     """Pairwise: a constant, the `correlations` table, or a trailing estimate from returns. `auto`
     is the table if it has this basket, else the loadings given, else 0.3."""
     correlation_half_life: float = 120.0
-    """Of a trailing estimate, in dates."""
+    """The half-life of a trailing estimate of correlation, in dates."""
     loadings: tuple[float, ...] = ()
     """Model I: one for each name. Equal ones move together, as one parameter."""
     sectors: tuple[str, ...] = ()
@@ -57,7 +58,7 @@ class Settings:
     """None: of the tickers with CDX, ITRAXX, ITRX or INDEX in them and a quote in the week to the
     start, the one whose spread is nearest to the names'."""
     recovery: float = 0.4
-    """For quotes that give none."""
+    """The fraction recovered at default, where `cds` gives none."""
     currency: str | None = None
     """Picks the curve in `rates`."""
     label: str | None = None

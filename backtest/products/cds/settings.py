@@ -13,9 +13,9 @@ class Settings:
     names: tuple[str, ...] | None = None
     """The tickers of `cds` to hold a swap on (`--names`). None takes all but the indices."""
     side: Literal["sell", "buy"] = "sell"
-    """Of protection."""
+    """Whether to `sell` or `buy` protection."""
     notional: float = 1_000_000.0
-    """Of each swap, which is also its capital."""
+    """The notional of each swap, which is also its capital."""
     years: float = 5.0
     """The tenor of the standard contract that is entered, in whole quarters. It never rolls."""
     start: datetime.date | None = None
@@ -26,7 +26,7 @@ class Settings:
     """The CDS index to hedge with. None takes the one ticker of `cds` with CDX, ITRAXX, ITRX or
     INDEX in its name, if there is just one."""
     currency: str | None = None
-    """Of the swaps and their curve in `rates`. It is needed only if that table has several."""
+    """The currency of the swaps and their curve. It is needed only if `rates` has several."""
     recovery: float = 0.4
     """The fraction recovered at default, where `cds` gives none."""
 

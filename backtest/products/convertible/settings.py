@@ -35,8 +35,9 @@ class Settings:
     end: datetime.date | None = None
     """The last date. Later data is not read."""
     face_amount: float | Mapping[str, float] | str = 1_000_000.0
-    """Of each bond, in its own currency; negative sells it short. One amount for all, a mapping
-    from the bonds to hold to their amounts, or the name of a column of `bonds`."""
+    """The face to hold of each bond, in its own currency; negative sells it short. Give one amount
+    for all, a mapping from the bonds to hold to their amounts, or the name of a column of
+    `bonds`."""
     index: str | None = None
     """The CDS index to hedge with. None takes the one ticker of `cds` with CDX, ITRAXX, ITRX or
     INDEX in its name, if there is just one."""
@@ -88,16 +89,17 @@ class Settings:
     implied_half_life_days: float = 20.0
     """Those volatilities are averaged with this half-life. 0 takes the last."""
     volatility_half_life: float = 125.0
-    """Of trailing volatility, in closes. It starts from 35%, weighted as ten closes."""
+    """The half-life of trailing volatility, in closes. It starts from 35%, weighted as ten
+    closes."""
     fx_volatility: float | None = None
-    """Of a cross-currency bond's exchange rate. None takes its trailing history."""
+    """The volatility of a cross-currency bond's exchange rate. None takes its trailing history."""
     fx_correlation: float | None = None
     """Between that rate and the stock in its own currency. None takes their trailing history."""
     refresh_move: float = 0.08
     """`fair_price`, and the vega, CR01 and rho of quoted bonds with further clauses, are solved
     afresh once parity has moved by this fraction, or another input has. 0 solves them each day."""
     recall_spread_bp: float | None = None
-    """Of the asset swap under an ASCOT. None takes the bond's spread on its first day."""
+    """The spread of the asset swap under an ASCOT. None takes the bond's on its first day."""
     par_yields: bool = False
     """`rates` holds par yields, to be bootstrapped to zero rates. So does one flagged `par`."""
     government_frequency: int = 2

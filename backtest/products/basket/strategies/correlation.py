@@ -40,7 +40,7 @@ class CorrelationDelta(Strategy):
     `k2+k3`, in which any beyond those needed are reserves. `auto` is names under
     `marking=paper` and baskets under the market's, where a name does not depend on correlation."""
     max_notional: float = 20.0
-    """In any one instrument, as a multiple of the basket's."""
+    """The largest holding of any one instrument, as a multiple of the basket's notional."""
     spread_neutral: bool = False
     """Also offset the spread deltas of the basket and its hedges, with single names."""
 

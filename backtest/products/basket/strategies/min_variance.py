@@ -16,7 +16,7 @@ class MinVariance(Strategy):
 
     needs = ("quoted_cds",)
     half_life: float = 120.0
-    """In dates."""
+    """The half-life of the regression's weights, in dates."""
     prior_days: float = 10.0
     """How many days of evidence the model's deltas count as."""
 

@@ -21,7 +21,7 @@ class IndexHedge(Strategy):
     beta: float | None = None
     """A fixed beta in place of any fit. 1 matches CR01."""
     half_life: float = 250.0
-    """Of the regression, in quotes."""
+    """The half-life of the regression's weights, in quotes."""
     min_history: int = 60
     """CR01 is matched until there are this many."""
 

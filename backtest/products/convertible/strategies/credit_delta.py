@@ -41,7 +41,7 @@ class _CreditDelta(WithRates):
     min_history: int = 60
     """The observations that a fit needs, or two thirds of a shorter window."""
     default_p: float = 1.0
-    """Used, and counted, where there is no CDS or no fit yet."""
+    """The p that is used, and counted, where there is no CDS or no fit yet."""
     p: float | None = None
     """A fixed p in place of any fit."""
     vega: bool = False

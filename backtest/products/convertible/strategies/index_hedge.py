@@ -22,7 +22,7 @@ class IndexHedge(WithRates):
     scope: Literal["bond", "book"] = "bond"
     """A beta for each bond, or the one that leaves the least variance in each currency's book."""
     half_life: float = 250.0
-    """Of the regression, in quotes."""
+    """The half-life of the regression's weights, in quotes."""
     min_history: int = 60
     """A convertible holds no index until there are this many."""
     straight_history: int = 12

@@ -30,9 +30,9 @@ class MinVariance(WithRates):
     """
 
     half_life: float = 20.0
-    """Of a bond's own past, in quotes."""
+    """The half-life of the weights on a bond's own past, in quotes."""
     peer_half_life: float = 120.0
-    """Of the universe's past, in dates."""
+    """The half-life of the weights on all the bonds' past, in dates."""
     shrinkage: float = 250.0
     """How firmly a bond is held to its peers: 1 / the prior variance of its own shift in delta."""
     trust: float = 0.5

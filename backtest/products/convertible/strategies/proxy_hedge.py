@@ -23,9 +23,9 @@ class ProxyHedge(WithRates):
     scope: Literal["bond", "book"] = "bond"
     """Leave the least variance in each bond, or in all that is held in each currency."""
     half_life: float = 60.0
-    """Of a bond's own past, in quotes."""
+    """The half-life of the weights on a bond's own past, in quotes."""
     peer_half_life: float = 60.0
-    """Of the universe's past, in dates."""
+    """The half-life of the weights on all the bonds' past, in dates."""
     shrinkage: float = 30.0
     """How firmly a bond is held to its peers: 1 / the prior variance of its own shift in beta."""
 
