@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint settings benchmark
+.PHONY: demo test lint docs settings benchmark
 
 demo: $(VENV)/.run
 	$(BIN)/backtest demo --out reports/demo
@@ -17,6 +17,9 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/circles.py
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 settings: $(VENV)/.run
 	$(BIN)/backtest settings --markdown > docs/settings.md
 
@@ -30,7 +33,7 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
