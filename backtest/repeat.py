@@ -156,9 +156,8 @@ class Repeat:
             else:
                 why = "cannot be written as setting=value. Make it the default in the class."
                 self.lacks(key, f"The {field.name} of {kind.name} {why}")
-        extra = vars(own).keys() - {field.name for field in dataclasses.fields(own)}
-        if extra and not isinstance(own, Dated) and not hasattr(kind, "__post_init__"):
-            self.lacks(key, f"The {min(extra)} of {kind.name} was set by hand, and is no setting.")
+        if not isinstance(own, Dated) and (name := _set_by_hand(own)):
+            self.lacks(key, f"The {name} of {kind.name} was set by hand, and is no setting.")
         return f":{','.join(pairs)}" if pairs else ""
 
     def _copy(self, name: str, content: bytes) -> str:
@@ -191,6 +190,21 @@ def _reads_back(kind: type, name: str, written: Any, value: Any) -> bool:
         return isinstance(read, type(value) | int | float | dict) and bool(read == value)
     except (InputError, NameError, TypeError, ValueError):  # A user's own type may be anything.
         return False
+
+
+def _set_by_hand(own: Any) -> str | None:
+    """An attribute that another instance with the same settings would not have."""
+    extra = sorted(vars(own).keys() - {field.name for field in dataclasses.fields(own)})
+    try:
+        fresh = vars(dataclasses.replace(own)) if extra else {}
+    except Exception:  # Its own __init__ takes other arguments.
+        fresh = {}
+    for name in extra:
+        value = vars(own)[name]
+        is_plain = isinstance(value, int | float | str)
+        if name not in fresh or (is_plain and repr(value) != repr(fresh[name])):
+            return name
+    return None
 
 
 def _files_of(kind: type) -> dict[str, bytes]:

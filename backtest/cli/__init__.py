@@ -3,7 +3,6 @@
 Command modules import the library inside their functions, so that `--help` answers at once.
 """
 
-import contextlib
 import importlib
 import io
 import logging
@@ -97,16 +96,19 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _run(arguments: list[str]) -> None:
     """A run file chooses the command, and stands in for the defaults of its flags."""
-    group: Any = typer.main.get_command(build_app())
+    app, more = build_app(), {}
+    if arguments and not any(text.lower().endswith(".toml") for text in arguments):
+        # Reading the flags of every other command would be a sixth of the time of `--help`.
+        for one in app.registered_commands:
+            if one.callback and (name := one.name or one.callback.__name__) not in arguments:
+                one.name, one.help, one.callback = name, one.callback.__doc__, lambda: None
+    group: Any = typer.main.get_command(app)
     takes_file = arguments and arguments[0] in runfile.COMMANDS and "--help" not in arguments
-    place = runfile.find(arguments, group.commands) if takes_file else None
-    with contextlib.ExitStack() as stack:
-        more = {}
-        if place:
-            file = runfile.read(Path(arguments.pop(place)), arguments, group.commands, stack)
-            arguments[0] = file.command
-            more = {"obj": file, "default_map": {file.command: file.defaults}}
-        group(args=arguments, prog_name="backtest", **more)
+    if takes_file and (place := runfile.find(arguments, group.commands)):
+        file = runfile.read(Path(arguments.pop(place)), arguments, group.commands)
+        arguments[0] = file.command
+        more = {"obj": file, "default_map": {file.command: file.defaults}}
+    group(args=arguments, prog_name="backtest", **more)
 
 
 def _require_text(arguments: list[str]) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import options, reference, terminal
+from backtest.cli import completion, options, terminal
 
 Select = Annotated[
     str,
@@ -12,7 +12,7 @@ Select = Annotated[
         metavar="NAME",
         help="equal, market-value, double-low, cheapest, FILE.py[:NAME], or a file of dated "
         "weights or trades; then optionally :setting=value,...",
-        autocompletion=reference.complete_selection,
+        autocompletion=completion.selection,
     ),
 ]
 Capital = Annotated[float, typer.Option(metavar="AMOUNT", help="The fund's first NAV.")]

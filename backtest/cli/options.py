@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtest import settings
-from backtest.cli import reference, terminal
+from backtest.cli import completion, terminal
 from backtest.cli.runfile import RunFile, key_of
 from backtest.errors import InputError, unknown_name
 
@@ -30,7 +30,7 @@ Strategies = Annotated[
         "--strategy",
         metavar="NAME",
         help="A name, FILE.py or FILE.py:NAME, then optionally :setting=value,... Repeatable.",
-        autocompletion=reference.complete_strategy,
+        autocompletion=completion.strategy,
     ),
 ]
 Start = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first date.")]
@@ -65,7 +65,7 @@ Set = Annotated[
         metavar="NAME=VALUE",
         help="Any setting of the product, costs or rebalancing: every=weekly, band=0.05, "
         "bid_ask=false. `backtest settings` lists them. Repeatable.",
-        autocompletion=reference.complete_setting,
+        autocompletion=completion.setting,
     ),
 ]
 _SETTING_OF = {"bond": "bonds", "proxy": "proxies", "seed": None}

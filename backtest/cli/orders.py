@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from backtest.cli import options, reference, terminal
+from backtest.cli import completion, options, terminal
 
 Book = Annotated[
     Path,
@@ -19,7 +19,7 @@ Strategy = Annotated[
     typer.Option(
         metavar="NAME",
         help="A name, FILE.py or FILE.py:NAME, then optionally :setting=value,...",
-        autocompletion=reference.complete_strategy,
+        autocompletion=completion.strategy,
     ),
 ]
 Date = Annotated[
@@ -31,7 +31,7 @@ Select = Annotated[
     typer.Option(
         metavar="NAME",
         help="Order bonds too, as a fund's selection would.",
-        autocompletion=reference.complete_selection,
+        autocompletion=completion.selection,
     ),
 ]
 Capital = Annotated[

@@ -45,12 +45,14 @@ def demo(
     fund = api.fund(market, "double-low:n=4", 1e7, ["bs-delta", "delta-cds"], progress=progress)
     for result in (hedges, fund):
         result.repeat[REPEAT] = b'command = "demo"\nout = "repeated"\n'
-    notes = [*hedges.notes, *(note for note in fund.notes if note not in hedges.notes)]
-    terminal.print_notes(notes, out)
+    options.print_notes(hedges, out)
     options.save_and_print(hedges, out, report, full_report)
     terminal.say("")
+    more = [note for note in fund.notes if note not in hedges.notes]
+    terminal.print_notes(more, out / "fund" / "run.json")
     options.save_and_print(fund, out / "fund", report)
-    terminal.answer(**terminal.described(hedges), fund=terminal.described(fund), out=out)
+    terminal.answer(**terminal.described(hedges), notes=hedges.notes, out=out)
+    terminal.answer(fund=terminal.described(fund) | {"notes": fund.notes})
 
 
 def register(app: typer.Typer) -> None:

@@ -3,14 +3,11 @@
 import contextlib
 import datetime
 import os
-import tempfile
-import tomllib
-import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
-from backtest.cli import reference
+from backtest.cli import completion, topics
 from backtest.errors import InputError, unknown_name
 
 COMMANDS = ("run", "fund", "cds", "basket", "barrier", "sweep", "orders", "demo")
@@ -48,10 +45,10 @@ def find(arguments: list[str], commands: dict[str, Any]) -> int | None:
     return None
 
 
-def read(
-    path: Path, arguments: list[str], commands: dict[str, Any], stack: contextlib.ExitStack
-) -> RunFile:
-    """`run` runs whichever command the file names. What is unpacked lasts as long as `stack`."""
+def read(path: Path, arguments: list[str], commands: dict[str, Any]) -> RunFile:
+    """`run` runs whichever command the file names."""
+    import tomllib
+
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -78,7 +75,7 @@ def read(
             own = known[key]
             items = _items(f"{path}: {written}", value, own, hints[own.name])
             if key in _CODE and key not in typed:
-                items = [_code(item, key, path.parent, stack) for item in items]
+                items = [_code(item, key, path.parent) for item in items]
             file.defaults[own.name] = items if own.multiple else items[0]
             if Path in _kinds(hints[own.name]):
                 file.defaults[own.name] = str(path.parent / os.path.expanduser(items[0]))
@@ -117,7 +114,7 @@ def _items(where: str, value: Any, parameter: Any, hint: Any) -> list[Any]:
     return [",".join(items)] if form == "A,B,C" else items
 
 
-def _code(text: str, key: str, folder: Path, stack: contextlib.ExitStack) -> str:
+def _code(text: str, key: str, folder: Path) -> str:
     """A strategy or a selection, with its file found from `folder`."""
     from backtest.engine.strategy import Strategy
     from backtest.funds.selection import Selection
@@ -126,21 +123,35 @@ def _code(text: str, key: str, folder: Path, stack: contextlib.ExitStack) -> str
     name = lookup.with_settings(text)[0]
     archive, zipped, inside = text.partition(".zip/")
     if zipped and (folder / f"{archive}.zip").is_file():
-        unpacked = stack.enter_context(tempfile.TemporaryDirectory(prefix="backtest-"))
-        try:
-            with zipfile.ZipFile(folder / f"{archive}.zip") as packed:
-                packed.extractall(unpacked)
-        except zipfile.BadZipFile as error:
-            raise InputError(f"{folder / archive}.zip is damaged ({error}). Restore it.") from None
-        return os.path.join(unpacked, inside)
+        return os.path.join(_unpacked(folder / f"{archive}.zip"), inside)
     if "." in name:
         return os.path.join(folder, os.path.expanduser(text))
     if not (folder / lookup.USER_FOLDER).is_dir():
         return text
-    ours = reference.strategies() if key == "strategy" else reference.selections()
-    if name in ours:
+    base, is_selection = (Selection, True) if key == "select" else (Strategy, False)
+    ours = [t for t in completion.names() if "/" in t and ("selection/" in t) == is_selection]
+    if name in (topic.partition("/")[2] for topic in ours):
         return text
     with contextlib.chdir(folder):
-        base = Strategy if key == "strategy" else Selection
-        [kind] = lookup.classes_named(name, base, lambda: list(ours.values()))
+        known = topics.topics() | topics.selections()
+        [kind] = lookup.classes_named(name, base, lambda: [known[topic] for topic in ours])
     return f"{loading.SERVED[kind.__module__].path}:{text}"
+
+
+def _unpacked(archive: Path) -> Path:
+    """Always in one place, since a sweep resumes only with the same files at the same path."""
+    import hashlib
+    import tempfile
+    import zipfile
+
+    home = completion.cache_folder("strategies") / hashlib.sha256(archive.read_bytes()).hexdigest()
+    home.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=home.parent) as scratch:
+        try:
+            with zipfile.ZipFile(archive) as packed:
+                packed.extractall(Path(scratch, "new"))
+        except zipfile.BadZipFile as error:
+            raise InputError(f"{archive} is damaged ({error}). Restore it.") from None
+        with contextlib.suppress(OSError):  # It is there already.
+            Path(scratch, "new").rename(home)
+    return home

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from backtest import settings
-from backtest.cli import options, reference, terminal
+from backtest.cli import completion, options, terminal, topics
 from backtest.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def sweep(
     market: options.MarketOrFile,
     strategy: Annotated[
         str,
-        _option("NAME", "A name, FILE.py or FILE.py:NAME.", complete=reference.complete_strategy),
+        _option("NAME", "A name, FILE.py or FILE.py:NAME.", complete=completion.strategy),
     ],
     grid: Annotated[
         list[str],
@@ -33,7 +33,7 @@ def sweep(
             "PARAM=V1,V2,...",
             "The values of lag, or of a setting of the strategy, costs, rebalancing or model. With "
             "--samples, also PARAM=LOW..HIGH or PARAM=LOW..HIGH:log. Repeatable.",
-            complete=reference.complete_setting,
+            complete=completion.setting,
         ),
     ],
     out: options.Out,
@@ -47,7 +47,7 @@ def sweep(
         _option(
             "NAME",
             "Sweep a fund with this selection, whose settings may vary.",
-            complete=reference.complete_selection,
+            complete=completion.selection,
         ),
     ] = None,
     capital: Annotated[float | None, _option("AMOUNT", "The fund's first NAV.")] = None,
@@ -79,7 +79,7 @@ def sweep(
     """Backtest one strategy under many settings. Run it again to complete a stopped sweep."""
     import backtest as bt
 
-    kinds = {kind.name: kind for kind in reference.products()}
+    kinds = {kind.name: kind for kind in topics.products()}
     product = product or ("convertible" if names is None else "basket")
     if product not in kinds:
         raise unknown_name("product", product, kinds)

@@ -1,12 +1,15 @@
+import copy
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 import backtest as bt
+from backtest.market.load import load_market
 from backtest.products.convertible.strategies.delta_cds import DeltaCds
 
-BOOKS = {}
+BOOKS, MARKETS = {}, {}
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +32,13 @@ def home(tiny, tmp_path, monkeypatch):
             BOOKS[key] = product.build(market, needs, progress)
         return replace(BOOKS[key], notes=list(BOOKS[key].notes))
 
+    def loaded(folder):
+        key = Path(folder).name, *sorted(file.name for file in Path(folder).glob("*"))
+        if key not in MARKETS:
+            MARKETS[key] = load_market(folder)
+        return copy.copy(MARKETS[key])
+
+    monkeypatch.setattr("backtest.market.load.load_market", loaded)
     monkeypatch.setattr(bt.Convertibles, "strategies", (DeltaCds,))  # The others only add time.
     monkeypatch.setattr("backtest.api.cached_book", once)
     shutil.copytree(tiny, tmp_path / "home" / "market")

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import backtest as bt
+from backtest.repeat import Repeat
 
 RUN = 'market = "market"\nout = "first"\nno_report = true\n'
 
@@ -158,6 +159,22 @@ def test_what_has_no_name_is_said_and_must_be_supplied(command, home):
     status, _, error = command(*line)
     assert status == 2 and "Typed" in error and "memory" not in error
     assert command(*line, "--strategy", "unhedged")[0] == 0
+
+
+def test_only_what_a_new_instance_would_lack_is_missing(home):
+    class Counts(bt.Strategy):
+        def __post_init__(self):
+            self.calls, self.lock = 0, object()
+
+    def missing(strategy):
+        repeat = Repeat("run", home / "market")
+        repeat.strategies([strategy])
+        return tomllib.loads(repeat.files()["repeat.toml"].decode())["missing"]["strategy"]
+
+    strategy = Counts()
+    assert "by hand" not in missing(strategy)
+    strategy.calls = 3
+    assert "calls of counts was set by hand" in missing(strategy)
 
 
 def test_init_gives_a_workspace_that_runs_and_replaces_nothing(command, home):
