@@ -185,6 +185,6 @@ def test_init_gives_a_workspace_that_runs_and_replaces_nothing(command, home):
     result = bt.load_run("new/reports/first")
     assert result.about["end"] == "2021-04-30" and "my-hedge:fraction=0.9" in result.strategies
     Path("new/run.toml").write_text("mine")
-    assert command("init", "new")[1].count("Kept") == 3
+    assert "Wrote" not in command("init", "new")[1]
     assert Path("new/run.toml").read_text() == "mine"
     assert command("init", "new/run.toml")[0] == 2
