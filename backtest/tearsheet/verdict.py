@@ -41,7 +41,7 @@ def _table(found: Findings) -> Table:
         "best hedge after the event."
     )
     if partial:
-        caption += f" Rows with fewer {found.noun}s compare with the rest only by their ratios."
+        caption += f" Rows with fewer {found.noun}s are not ranked: only their ratios compare."
     return comparison(
         rows.to_dict("index"),
         found.baseline,

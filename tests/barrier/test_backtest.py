@@ -171,9 +171,11 @@ def test_a_close_on_the_barrier_knocks_out(low, outcome):
     closes = random_closes()
     closes[40:] = closes[40]
     closes[60] *= low
-    result = bt.run(market(table(closes)), "unhedged", product=product(barrier=0.8, strike=1.01))
+    terms = product(barrier=0.8, strike=1.01, weights=(0.5, 0.25, 0.25))
+    result = bt.run(market(table(closes)), "unhedged", product=terms)
     assert list(result.positions["outcome"]) == [outcome]
-    assert f"{outcome} on 2021-" in first_page(bt.report(result).document)
+    words = first_page(bt.report(result).document)
+    assert f"{outcome} on 2021-" in words and "A (50%), B (25%) and C (25%)" in words
 
 
 def test_splits_change_no_pnl():

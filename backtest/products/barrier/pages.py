@@ -143,7 +143,10 @@ def _sources(result: Result, errors: pd.DataFrame) -> Table:
 
 def _terms(result: Result) -> str:
     terms = result.about["settings"]["product"]
-    rule = "It has no barrier."
+    names, rule = terms["names"], "It has no barrier."
+    if weights := terms["weights"]:
+        shares = (formats.percent(weight / sum(weights), 0) for weight in weights)
+        names = [f"{name} ({share})" for name, share in zip(names, shares, strict=True)]
     if terms["barrier"]:
         rule = (
             f"It is knocked out once the basket closes at or below {100 * terms['barrier']:g}, and "
@@ -152,7 +155,7 @@ def _terms(result: Result) -> str:
     return (
         f"{'The' if len(result.positions) == 1 else 'Each'} position is short a "
         f"{terms['years']:.3g}-year call, struck at {100 * terms['strike']:g}, on a basket of "
-        f"{formats.listing(terms['names'], 25)} that starts at 100. {rule}"
+        f"{formats.listing(names, 25)} that starts at 100. {rule}"
     )
 
 
