@@ -160,6 +160,7 @@ def test_one_bond_says_how_it_ended_and_keeps_the_label_of_a_model_marked_hedge(
 
 def test_weekly_quotes_give_no_figure_for_five_day_returns(result):
     own = only(result, "SIM01-CB")
-    weekly = dataclasses.replace(own, daily=own.daily.assign(fresh=own.daily.date.dt.weekday == 2))
+    wednesdays = own.daily.assign(fresh=own.daily.date.dt.day_of_week == 2)
+    weekly = dataclasses.replace(own, daily=wednesdays)
     assert set(Findings(own).horizons.horizon) == {1, 5, 21}
     assert set(Findings(weekly).horizons.horizon) == {1, 21}

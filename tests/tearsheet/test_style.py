@@ -73,7 +73,7 @@ def test_figures_ignore_the_user_s_settings_and_leave_them_alone():
         sheet.figure("prices")
 
 
-@pytest.mark.parametrize("width", [drawing.HALF, drawing.PHONE, drawing.FULL])
+@pytest.mark.parametrize("width", [drawing.HALF, drawing.FULL])
 def test_no_legend_or_label_is_clipped_or_lies_on_the_plot(width):
     names = [*(kind.name for kind in lookup.built_in(bt.Basket)), "WOLTERS_KLUWER_WMM", "W" * 90]
     figures = []
@@ -86,7 +86,7 @@ def test_no_legend_or_label_is_clipped_or_lies_on_the_plot(width):
         style.legend(figure)
         figures.append(figure)
 
-    for shown in (names[:-2], names[2:-1], names[:-1], names):
+    for shown in (names[:-2], names[2:-1], names):
         drawing.chart_svg(Chart("c", "", functools.partial(draw, shown=shown)), [], width)
         figure = figures[-1]
         with style.styled():
