@@ -18,8 +18,9 @@ from mkdocs.structure.files import File
 
 import backtest as bt
 from backtest import tools
-from backtest.cli import build_app, reference
+from backtest.cli import build_app
 from backtest.cli.init import init
+from backtest.cli.topics import products, selections, topics
 from backtest.reference import described
 
 ROOT = Path(__file__).parents[2]
@@ -83,7 +84,7 @@ def shown(output):
 
 
 def python_names():
-    settings = {kind: topic for topic, kind in reference.topics().items()}
+    settings = {kind: topic for topic, kind in topics().items()}
     for title, home in (("The package", bt), ("Tools", tools)):
         yield f"## {title}\n\nImport these from `{home.__name__}`."
         for name in sorted(home.__all__, key=lambda name: (name[0].isupper(), name)):
@@ -109,14 +110,14 @@ def commands(command=None, words=("backtest",)):
 
 
 def built_in():
-    topics = reference.topics()
-    for product in reference.products():
+    known = topics()
+    for product in products():
         yield f"## Strategies of `bt.{product.__name__}`"
-        for topic, kind in topics.items():
+        for topic, kind in known.items():
             if topic.startswith(f"{product.name}/"):
                 yield from entry_of(kind, topic.replace("/", ""))
     yield "## Selections"
-    for kind in reference.selections().values():
+    for kind in selections().values():
         yield from entry_of(kind, "ranking" if issubclass(kind, bt.Ranking) else "selection")
 
 
