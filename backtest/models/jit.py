@@ -20,7 +20,7 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     Numba keeps the cache beside the source, or in the user's cache folder if the install is
     read-only. Where it can write to neither, the kernel is compiled in each process.
     """
-    options = {"nogil": True, "error_model": "numpy"} | options
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
 
     def compile_lazily(function: Function) -> Function:
         compiled = numba.njit(**options)(function)

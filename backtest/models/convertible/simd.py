@@ -13,17 +13,20 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from backtest.models.jit import kernel
 
-WIDTH = 16
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
+"""Two registers. One would wait on its own last result, and more would not stay in registers."""
 
-inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inner = kernel(_nrt=False, no_cpython_wrapper=True)
 """For a kernel that only kernels call. Leaving out its Python entry shortens compilation."""
-inlined = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+inlined = kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 pasted = kernel(_nrt=False, inline="always")
 """For a large kernel with one caller, which would otherwise be optimised in both."""
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
-from backtest.memory import release_freed
 from backtest.models.convertible import (
     MODELS,
     BondState,
@@ -18,7 +17,6 @@ from backtest.models.convertible import (
     implied_spread_batch,
     value_batch,
 )
-from backtest.models.convertible.general import counting
 from backtest.notes import Note
 from backtest.products.convertible import triggers
 from backtest.products.convertible.endings import call_payment
@@ -256,8 +254,4 @@ class Pricer:
                 for name in names:
                     results[name][chunk] = solved[name]
                 advance(len(chunk))
-        if len(rows) > _CHUNK:
-            # The simulated walks behind counted triggers are large, and their fits are kept apart.
-            counting._first_window.cache_clear()
-            release_freed(len(rows))
         return results

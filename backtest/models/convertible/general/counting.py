@@ -9,18 +9,24 @@ level of its own, fitted for every distance at once.
 The true rule is simulated with a fixed seed, so that each result depends on its arguments alone.
 """
 
+import threading
+from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from backtest.arrays import Flags, Floats
+from backtest.arrays import Flags, Floats, Ints
 
 CLOSES_A_YEAR = 252
 
 _PATHS = 8192
 _STARTS = np.linspace(-1.75, 1.75, 15)
 """Where the walks start, in deviations over one window."""
+_ROUNDS = 40
+_fitted: dict[tuple[int, ...], Floats] = {}
+_fitting = threading.RLock()
+"""Threads that price like rows would otherwise each make the same fits."""
 
 
 class Barrier(NamedTuple):
@@ -28,14 +34,6 @@ class Barrier(NamedTuple):
 
     level: float
     lag: float
-
-
-class Opening(NamedTuple):
-    """There is no barrier before `opens`. It is at `level` until `until`, and then the usual."""
-
-    opens: float
-    level: float
-    until: float
 
 
 def typical_level(days: int, window: int) -> float:
@@ -48,90 +46,153 @@ def typical_level(days: int, window: int) -> float:
     return float(maxima[days - 1] - maxima[window - days])
 
 
-@cache
 def barrier(days: int, window: int) -> Barrier:
     """The barrier that stands for the test, for a stock that comes from far away."""
-    from scipy.optimize import brentq
-
-    start, horizon = -np.sqrt(window), 6 * window
-    walks = _walks(2 * _PATHS, horizon) + np.float32(start)
-    met = _counts(walks > 0, window) >= days
-    paths = np.flatnonzero(met.any(axis=1))
-    when = met[paths].argmax(axis=1)
-    where = walks[paths, when].astype(float)
-
-    def excess(level: float) -> float:
-        ended = _shortfall(level - where, horizon - 1 - when).sum() / len(walks)
-        return _shortfall(level - start, horizon) - ended - (level - start)
-
-    return Barrier(brentq(excess, 0, 3 * np.sqrt(window)), float(where.var()))
+    with _fitting:
+        return _barrier(days, window)
 
 
 @cache
-def opening(days: int, window: int, count: int, age: int, wait: int) -> Opening:
-    """The first weeks, when `count` closes in a row were beyond the trigger, `age` closes ago.
-
-    The clause cannot be used for `wait` closes, at most a window. What is matched is the mean
-    distance that the stock has still to go, to which the clause's value is proportional.
-    """
-    from scipy.optimize import least_squares
+def _barrier(days: int, window: int) -> Barrier:
     from scipy.special import ndtr
 
-    usual, starts = barrier(days, window).level, _STARTS * np.sqrt(window)
-    fresh, ended, later = _first_window(days, window)
-    day = np.arange(1, window + 1)
-    needed = np.where(day < wait, window + 1, days - np.clip(window - age - day, 0, count))
-    met = fresh >= needed.astype(fresh.dtype)
-    first = met.argmax(axis=2)[..., None]
-    taken = np.take_along_axis(met, first, 2), np.take_along_axis(ended, first, 2)
-    lost = np.where(taken[0][..., 0], taken[1][..., 0], later).mean(axis=1, dtype=float)
-    true = _shortfall(usual - starts, 4 * window) - lost
+    start, horizon = -np.sqrt(window), 6 * window
+    walks = _walks(2 * _PATHS, horizon)
+    when = _first(_counts(walks > np.float32(-start), window), days)
+    paths = np.flatnonzero(when < horizon)
+    where, left = walks[when[paths], paths] + start, horizon - 1.0 - when[paths]
+    level = float(where.mean())
+    for _ in range(6):  # Newton's method, on a function that is nearly straight.
+        ended = _shortfall(level - where, left).sum() / len(when)
+        excess = _shortfall(level - start, horizon) - ended - (level - start)
+        slope = ndtr((level - where) / np.sqrt(np.maximum(left, 1e-12))).sum() / len(when)
+        level -= excess / (ndtr((level - start) / np.sqrt(horizon)) - slope - 1)
+    return Barrier(float(level), float(where.var()))
 
-    soonest = max(days - count, wait, 1)
-    draws = np.linspace(-4, 4, 161)
-    weights = np.exp(-(draws**2) / 2) / np.exp(-(draws**2) / 2).sum()
 
-    def misfit(trial: Floats) -> Floats:
-        opens, level, length = trial
-        gap = np.maximum(level - starts[:, None] - draws * np.sqrt(opens), 0.0)
-        untouched = 2 * ndtr(gap / np.sqrt(length)) - 1
-        return ((gap + (usual - level) * untouched) * weights).sum(axis=1) - true
+def openings(keys: Ints) -> Floats:
+    """The first weeks, for lines of (days, window, count, age, wait), as (opens, level, until).
 
-    bounds = [0.3 * soonest, -3 * np.sqrt(window), 1], [soonest, usual, 2 * window]
-    guess = [0.6 * soonest, 0.4 * usual, 1.5 + window / 6]
-    opens, level, length = least_squares(misfit, guess, bounds=bounds, ftol=1e-4).x
-    return Opening(opens, level, opens + length)
+    `count` closes in a row were beyond the trigger, `age` closes ago, and the clause cannot be used
+    for `wait` closes, at most a window. There is then no barrier before `opens`. It is at `level`
+    until `until`, and then at the usual one. What is matched is the mean distance that the stock
+    has still to go, to which the clause's value is proportional.
+    """
+    wanted = [tuple(key) for key in keys.tolist()]
+    with _fitting:
+        if new := sorted(set(wanted) - _fitted.keys()):
+            _fitted.update(zip(new, _fit(new), strict=True))
+    return np.array([_fitted[key] for key in wanted])
+
+
+def _fit(keys: list[tuple[int, ...]]) -> Floats:
+    """Levenberg and Marquardt's method within bounds, for many fits that never meet."""
+    from scipy.special import ndtr, owens_t
+
+    days, window, count, _, wait = np.array(keys, float).T
+    usual, starts = np.array([_barrier(*key[:2]).level for key in keys]), np.sqrt(window)[:, None]
+    starts = starts * _STARTS
+    true = _shortfall(usual[:, None] - starts, 4 * window[:, None]) - [_lost(*k) for k in keys]
+
+    def misfit(fits: Ints, trial: Floats) -> Floats:
+        opens, level, length = (trial[..., [k]] for k in range(3))
+        gap = (level - starts[fits]) / np.sqrt(opens + length)
+        untouched = ndtr(gap) - 2 * owens_t(gap, np.sqrt(length / opens))
+        further = (usual[fits, None] - level) * untouched
+        return _shortfall(level - starts[fits], opens) + further - true[fits]
+
+    soonest = np.maximum(np.maximum(days - count, wait), 1)
+    low = np.column_stack([0.3 * soonest, -3 * np.sqrt(window), np.ones(len(keys))])
+    high = np.column_stack([soonest, usual, 2 * window])
+    best = np.column_stack([0.6 * soonest, 0.4 * usual, 1.5 + window / 6])
+    fits, damping = np.arange(len(keys)), np.full(len(keys), 1e-2)
+    for _ in range(_ROUNDS):
+        here = best[fits]
+        off, *moved = misfit(fits, here + 1e-5 * np.eye(4, 3, -1)[:, None])
+        slopes = np.stack([(one - off) / 1e-5 for one in moved], axis=1)
+        downhill = -(slopes * off[:, None]).sum(axis=2)
+        free = np.where(downhill < 0, here > low[fits], here < high[fits])
+        slopes *= free[:, :, None]
+        normal = (slopes[:, :, None] * slopes[:, None]).sum(axis=3)
+        normal += np.eye(3) * (damping[fits, None, None] * normal + 1e-12)
+        step = np.linalg.solve(normal, (downhill * free)[:, :, None])[:, :, 0]
+        trial = np.clip(here + step, low[fits], high[fits])
+        gain = 1 - (misfit(fits, trial) ** 2).sum(axis=1) / (off**2).sum(axis=1)
+        best[fits[gain > 0]] = trial[gain > 0]
+        damping[fits] *= np.where(gain > 0, 0.2, 10.0)
+        fits = fits[np.abs(gain) > 1e-4]
+        if not len(fits):
+            break
+    best[:, 2] += best[:, 0]
+    return best
+
+
+def _lost(days: int, window: int, count: int, age: int, wait: int) -> Floats:
+    """For each start, the mean distance still to go that is lost as the test is met.
+
+    While the counted closes leave the window, a new one can only take the place of one that left.
+    So the test is met before they start to leave, or when the wait ends, or else without them.
+    """
+    last = min(max(window - age - count, wait, 1), window)
+    needed = days - min(max(window - age - last, 0), count)
+    return _lost_by(days, window, max(needed, 0), max(wait, 1))[:, last - 1]
+
+
+@cache
+def _lost_by(days: int, window: int, needed: int, wait: int) -> Floats:
+    """That loss by start and day, if `needed` new closes are enough up to that day."""
+    fresh, gaps, without = _simulated(days, window)
+    enough = _first(fresh, needed)
+    start, path = np.nonzero(enough < window)
+    day = enough[start, path]
+    when = np.maximum(day, wait - 1)
+    lost = _shortfall(gaps(when, start, path), 4 * window - 1.0 - when) - without[start, path]
+    by_day = np.bincount(start * window + day, lost, len(_STARTS) * window).reshape(-1, window)
+    return (without.sum(axis=1)[:, None] + by_day.cumsum(axis=1)) / _PATHS
 
 
 @lru_cache(maxsize=4)
-def _first_window(days: int, window: int) -> tuple[Floats, Floats, Floats]:
-    """By start, path and day: the new closes beyond the trigger, and the distance lost by ending.
+def _simulated(days: int, window: int) -> tuple[Ints, Callable[..., Floats], Floats]:
+    """The first window's new closes beyond the trigger, by day, start and path; the distances to
+    the usual barrier; and the distance lost where those closes alone meet the test."""
+    starts, horizon = _STARTS * np.sqrt(window), 4 * window
+    walks, usual = _walks(_PATHS, horizon), _barrier(days, window).level
+    counts = _counts(walks[:, None] > -starts.astype(np.float32)[:, None], window)
 
-    The third, by start and path, is the distance lost if the test is first met after the window.
-    """
-    usual, horizon = barrier(days, window).level, 4 * window
-    walks, left = _walks(_PATHS, horizon), horizon - 1.0 - np.arange(horizon, dtype=float)
-    fresh, ended, later = [], [], []
-    for start in _STARTS * np.sqrt(window):
-        counts = _counts(walks > -start, window)
-        met = counts[:, window:] >= days
-        when = window + met.argmax(axis=1)
-        gap = usual - start - walks[np.arange(_PATHS), when]
-        later.append(np.where(met.any(axis=1), _shortfall(gap, left[when]), 0.0))
-        fresh.append(counts[:, :window].copy())
-        ended.append(_shortfall(usual - start - walks[:, :window], left[:window]).astype("f4"))
-    return np.array(fresh), np.array(ended), np.array(later)
+    def gaps(day: Ints, start: Ints, path: Ints) -> Floats:
+        return usual - starts[start] - walks[day, path]
+
+    when, without = _first(counts, days), np.zeros(counts.shape[1:])
+    met = np.nonzero(when < horizon)
+    without[met] = _shortfall(gaps(when[met], *met), horizon - 1.0 - when[met])
+    return counts[:window].copy(), gaps, without
 
 
+@lru_cache(maxsize=2)
 def _walks(paths: int, closes: int) -> Floats:
+    """By day and path."""
     moves = np.random.default_rng(0).standard_normal((paths // 2, closes), np.float32)
-    return np.concatenate([moves, -moves]).cumsum(axis=1)
+    half = moves.cumsum(axis=1).T
+    return np.concatenate([half, -half], axis=1, out=np.empty((closes, paths), np.float32))
 
 
-def _counts(beyond: Flags, window: int) -> Floats:
-    total = beyond.cumsum(axis=1, dtype=np.int16)
-    total[:, window:] = total[:, window:] - total[:, :-window]
-    return total
+def _counts(beyond: Flags, window: int) -> Ints:
+    """The closes beyond the trigger in the window that ends on each day."""
+    counts = beyond.astype(np.uint8 if window < 255 else np.uint16)
+    for day in range(1, len(counts)):
+        counts[day] += counts[day - 1]
+        if day >= window:
+            counts[day] -= beyond[day - window]
+    return counts
+
+
+def _first(counts: Ints, needed: int) -> Ints:
+    """The first day on which a count is enough, or the number of days if it never is."""
+    waiting, days = np.ones(counts.shape[1:], bool), np.zeros(counts.shape[1:], np.int16)
+    for today in counts:
+        waiting &= today < needed
+        days += waiting
+    return days
 
 
 def _shortfall(gap: Floats | float, closes: Floats | float) -> Floats:

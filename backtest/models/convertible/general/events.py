@@ -71,15 +71,15 @@ def _read_across(ladder: Ladder, rung: float, parity: float) -> float:
     nodes, lane, size, top, _ = ladder
     node, weights = stencil(nodes[:, STOCK, lane], top, parity)
     rung = min(rung, size - 1)
-    base, count, across = int(rung), 1, (1.0, 0.0, 0.0, 0.0)
-    if rung != base:
-        base, count = min(max(base - 1, 0), size - 4), 4
-        a, b, c, d = rung - base, rung - base - 1, rung - base - 2, rung - base - 3
-        across = -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
-    value = 0.0
+    count = 1 if rung == int(rung) else min(size, 6)
+    base, value = min(max(int(rung) - (count - 1) // 2, 0), size - count), 0.0
     for i in range(count):
+        above, below = 1.0, 1.0
+        for k in range(count):
+            if k != i:
+                above, below = above * (rung - base - k), below * (i - k)
         for j in range(4):
-            value += across[i] * weights[j] * nodes[node + j, OTHER, lane + base + i]
+            value += above / below * weights[j] * nodes[node + j, OTHER, lane + base + i]
     return value
 
 

@@ -84,7 +84,6 @@ def _ratios(rows: Rows, life: _Life, fineness: float) -> tuple[Floats, Ints]:
     tied |= (rows.term(terms.THRESHOLD) > 0) & (rows.term(terms.RELATIVE) == 0)
     tied |= floors.any(axis=1) & (resets.sum(axis=1) + adjusted > 1)
     many = np.where(growth > (1.5 if fineness < 2 else 1.15), 8, 4)
-    many = np.where((growth > 1.5) & (fineness > 2), 16, many)
     return growth, np.where(tied & (growth > 1), many, 1)
 
 

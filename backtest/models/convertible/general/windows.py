@@ -68,12 +68,16 @@ def _next(rows: Rows, flags: Flags) -> Ints:
     return np.where(found <= rows.inputs[:, given.LAST], found, -1)
 
 
-def _each(function: Callable[..., Any], chosen: Flags, *keys: Floats) -> Floats:
-    """A function of whole numbers under 512, called once for each distinct key of chosen rows."""
+def _each(function: Callable[[Ints], Any], chosen: Flags, *keys: Floats) -> Floats:
+    """A function of lines of whole numbers under 512, given the chosen rows' distinct ones."""
     columns = np.array([key[chosen] for key in keys], np.int64)
     codes = np.ravel_multi_index(tuple(columns), (512,) * len(keys))
     _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
-    return np.array([function(*key) for key in columns.T[first].tolist()])[inverse].T
+    return np.array(function(columns.T[first]))[inverse].T
+
+
+def _usual(keys: Ints) -> list[tuple[float, ...]]:
+    return [(*counting.barrier(*key), counting.typical_level(*key)) for key in keys.tolist()]
 
 
 def _window(rows: Rows, test: _Test) -> Floats:
@@ -83,8 +87,7 @@ def _window(rows: Rows, test: _Test) -> Floats:
         return table.T
     inputs, days, window = rows.inputs.T, np.maximum(test.days, 1), test.window
     level, lag, typical = np.zeros((3, len(days)))
-    level[counted], lag[counted] = _each(counting.barrier, counted, days, window)
-    typical[counted] = _each(counting.typical_level, counted, days, window)
+    level[counted], lag[counted], typical[counted] = _each(_usual, counted, days, window)
 
     # A slow issuer acts where the test typically holds, and a quick one where it is first met. An
     # intensity itself takes the stock `depth` beyond a barrier. The blend follows simulations.
@@ -115,7 +118,7 @@ def _window(rows: Rows, test: _Test) -> Floats:
     fitted = near & ~holds & (rational | (test.side > 0))
     if fitted.any():
         whole = np.where(rational, np.minimum(np.round(wait), window), 0.0)
-        fit = _each(counting.opening, fitted, days, window, count, age, whole)
+        fit = _each(counting.openings, fitted, days, window, count, age, whole)
         later = np.where(rational, soonest - np.maximum(needed, whole), 0.0)[fitted]
         opens[fitted], near_level[fitted], until[fitted] = fit[0] + later, fit[1], fit[2] + later
     opens[holds], soonest[holds], near_level[holds] = wait[holds], wait[holds], -np.inf
