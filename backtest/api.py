@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from backtest.costs import Costs
 from backtest.engine import store
 from backtest.engine.book import Book
 from backtest.engine.cache import cached_book
+from backtest.engine.cluster import pricing_on
 from backtest.engine.compare import compare
 from backtest.engine.fund_result import FundResult
 from backtest.engine.loop import check_lag
@@ -45,6 +47,7 @@ def run(
     costs: Costs | None = None,
     rebalance: Rebalance | None = None,
     lag: int = 0,
+    scheduler: Any = None,
     progress: bool = False,
 ) -> Result:
     """Backtest hedges of `product`, by default every convertible in the market.
@@ -52,7 +55,8 @@ def run(
     `strategies` are names, files, classes or instances; by default, all that the data allows.
     `unhedged` and the baseline of F always run. A decision made at one close is filled at the close
     `lag` dates later. `market` is a `Market` or its folder, `costs` and `rebalance` default to
-    `Costs()` and `Rebalance()`, and `progress` draws bars on standard error.
+    `Costs()` and `Rebalance()`, and `progress` draws bars on standard error. `scheduler` is the
+    address or client of a Dask cluster, over which the pricing of bonds is then spread.
 
     The `Result` has a summary row for each position and strategy, with the daily rows behind it.
 
@@ -68,7 +72,8 @@ def run(
     repeat = Repeat(product.name if product.name in _OWN_COMMANDS else "run", market, lag=lag)
     repeat.strategies(named.values())
     repeat.settings(product, costs, rebalance)
-    product, book, chosen = prepared(market, product, named, progress)
+    with pricing_on(scheduler):
+        product, book, chosen = prepared(market, product, named, progress)
     result = compare(
         market, product, book, chosen, costs or Costs(), rebalance or Rebalance(), lag, progress
     )
@@ -88,6 +93,7 @@ def fund(
     rebalance: Rebalance | None = None,
     lag: int = 0,
     benchmark: str | None = None,
+    scheduler: Any = None,
     progress: bool = False,
 ) -> FundResult:
     """Run a fund that holds what `select` chooses on one `capital`, once for each strategy.
@@ -115,7 +121,8 @@ def fund(
     repeat.selection(select, mandate.selection)
     repeat.strategies(named.values())
     repeat.settings(product, costs, rebalance, rules)
-    product, book, chosen = prepared(market, product, named, progress)
+    with pricing_on(scheduler):
+        product, book, chosen = prepared(market, product, named, progress)
     if isinstance(mandate.selection, Trades):
         trades, book = without_sales(mandate.selection, market, book)
         mandate, book = replace(mandate, selection=trades), with_all_traded(trades, market, book)

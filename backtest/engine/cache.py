@@ -1,33 +1,38 @@
-"""Books kept on disk, so that risks are computed once for each market and model setting."""
+"""Books and solves kept on disk, so that no risk is computed twice."""
 
 import contextlib
 import dataclasses
 import datetime
+import functools
 import hashlib
 import json
 import os
 import platform
 import re
 import time
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numba
+import numpy as np
+import pandas as pd
 import platformdirs
 import pyarrow as pa
+import scipy
 
 from backtest.days import Days
 from backtest.engine.archive import PARTIAL, DamagedError, read_archive, write_archive
 from backtest.engine.book import Book, Field, Life
 from backtest.engine.instrument import Instrument, Kind, Shared
 from backtest.engine.product import Product
+from backtest.engine.solves import Shelf, kept_on
 from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.notes import Note
 from backtest.sources import Source, digest
 
 DEFAULT_MEGABYTES = 4000
-_OURS = re.compile(rf"[0-9a-f]{{64}}\.book(\.[0-9a-f]{{32}}{re.escape(PARTIAL)})?")
+_OURS = re.compile(rf"[0-9a-f]{{64}}\.(book|rows)(\.[0-9a-f]{{32}}{re.escape(PARTIAL)})?")
 _PARTS = (Book, Days, Field, Instrument, Kind, Life, Note, Shared)
 _ABANDONED_SECONDS = 3600
 
@@ -50,15 +55,17 @@ def cache_folder() -> Path:
 def cached_book(market: Market, product: Product, needs: frozenset[str], progress: bool) -> Book:
     """`product.build(...)`, read from the cache if it is there and otherwise left in it.
 
-    A product from outside the package is always built: the key cannot vouch for its code.
+    A product from outside the package is always built, as the key cannot vouch for its code. A book
+    that is built recalls whatever solves of our own models an earlier one has left.
     """
     limit = _limit_bytes()
-    key = _key(market, product, needs) if limit else None
-    if key is None:
+    if not limit:
         return product.build(market, needs, progress)
-    path = cache_folder() / f"{key}.book"
-    notes = []
-    if os.path.isfile(path):
+    key = _key(market, product, needs)
+    # Modules load lazily, so after an edit this process may be running a mix of two sources.
+    shelf = Shelf(cache_folder(), _version(), lambda: _hash_source() == SOURCE_HASH)
+    path = shelf.folder / f"{key}.book"
+    if key and os.path.isfile(path):
         try:
             saved_key, book = read_archive(path, _PARTS)
             if saved_key == key:
@@ -68,22 +75,26 @@ def cached_book(market: Market, product: Product, needs: frozenset[str], progres
         except FileNotFoundError:
             pass  # Another process has just evicted it.
         except DamagedError:
-            message = "The cached risks were damaged, and have been computed again."
-            notes.append(Note("info", "cache_damaged", message))
-    book = product.build(market, needs, progress)
+            shelf.damaged = True
+    with kept_on(shelf):
+        book = product.build(market, needs, progress)
+    failure: Exception | None = shelf.failure
     try:
-        # Modules load lazily, so after an edit this process may be running a mix of two sources.
-        if _hash_source() == SOURCE_HASH:
+        if key and shelf.unedited():
             path.parent.mkdir(parents=True, exist_ok=True)
             write_archive((key, book), path)
-            _evict(path, limit)
+        _evict(path, limit)
     except (OSError, TypeError, pa.ArrowException) as error:
+        failure = error
+    if shelf.damaged:
+        message = "The cached risks were damaged, and have been computed again."
+        book.notes.append(Note("info", "cache_damaged", message))
+    if failure:
         message = (
-            f"The risks could not be cached ({getattr(error, 'strerror', None) or error}), so the "
-            "next run will compute them again. BACKTEST_CACHE_DIR chooses another folder."
+            f"The risks could not be cached ({getattr(failure, 'strerror', None) or failure}), so "
+            "the next run will compute them again. BACKTEST_CACHE_DIR chooses another folder."
         )
-        notes.append(Note("info", "cache_unwritable", message))
-    book.notes.extend(notes)
+        book.notes.append(Note("info", "cache_unwritable", message))
     return book
 
 
@@ -102,10 +113,18 @@ def _key(market: Market, product: Any, needs: frozenset[str]) -> str | None:
         settings = json.dumps(product, default=_exactly)
     except TypeError:
         return None
-    libraries = [metadata.version(name) for name in ("numpy", "pandas", "scipy", "numba")]
     inputs = [market.fingerprint(), market.name, bool(market.simulated), settings, sorted(needs)]
-    parts = [inputs, SOURCE_HASH, libraries, platform.machine()]
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([inputs, _version()]).encode()).hexdigest()
+
+
+def _version() -> str:
+    """Of all the code that a figure comes from."""
+    return f"{SOURCE_HASH} {library_versions()} {platform.machine()}"
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    return {own.__name__: own.__version__ for own in (np, pd, scipy, numba)}
 
 
 def _exactly(value: Any) -> Any:
@@ -119,12 +138,12 @@ def _exactly(value: Any) -> Any:
 
 
 def _evict(newest: Path, limit: int) -> None:
-    """Remove the books used longest ago until the rest fit, and what killed writers left."""
-    if newest.stat().st_size > limit:
+    """Remove the entries used longest ago until the rest fit, and what killed writers left."""
+    too_large = newest.is_file() and newest.stat().st_size > limit
+    if too_large:
         newest.unlink(missing_ok=True)
-        raise OSError("they are larger than BACKTEST_CACHE_MB")
     books = []
-    for path in newest.parent.iterdir():
+    for path in newest.parent.glob("*"):
         if _OURS.fullmatch(path.name):
             with contextlib.suppress(OSError):
                 status = path.stat()
@@ -138,3 +157,5 @@ def _evict(newest: Path, limit: int) -> None:
         if total > limit:
             with contextlib.suppress(OSError):
                 path.unlink()
+    if too_large:
+        raise OSError("they are larger than BACKTEST_CACHE_MB")

@@ -4,7 +4,6 @@ import platform
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
-from importlib import metadata
 from typing import Any
 
 import pandas as pd
@@ -13,6 +12,7 @@ from backtest import settings
 from backtest.costs import Costs
 from backtest.engine import frames
 from backtest.engine.book import Book
+from backtest.engine.cache import library_versions
 from backtest.engine.loop import run_loop
 from backtest.engine.outcome import Outcome
 from backtest.engine.packed import Parts, joined
@@ -113,7 +113,6 @@ def _part(
 
 def provenance(market: Market, product: Product, book: Book) -> dict[str, Any]:
     """What was run on what, by which versions."""
-    libraries = ("numpy", "pandas", "scipy", "numba")
     return {
         "package_version": VERSION,
         "product": product.name,
@@ -124,6 +123,5 @@ def provenance(market: Market, product: Product, book: Book) -> dict[str, Any]:
         "start": str(book.timeline.dates.min()),
         "end": str(book.timeline.dates.max()),
         "input_hash": market.fingerprint(),
-        "versions": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in libraries},
+        "versions": {"python": platform.python_version()} | library_versions(),
     }

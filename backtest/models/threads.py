@@ -28,10 +28,12 @@ def thread_limit(count: int) -> Iterator[None]:
         _limit.reset(token)
 
 
-def thread_map(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+def thread_map(
+    function: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None = None
+) -> Iterator[Outcome]:
     """`map` over threads, in order. A nested call stays on its own thread."""
     items = list(items)
-    count = min(_limit.get() or numba.config.NUMBA_NUM_THREADS, len(items))
+    count = min(threads or _limit.get() or numba.config.NUMBA_NUM_THREADS, len(items))
     if count <= 1:
         yield from map(function, items)
         return

@@ -114,8 +114,8 @@ def _ascot(
 
     def solve(rows: Ints) -> Risks:
         hazard = pricer.hazard(spreads.bp[rows], rows)
-        arguments = pricer.arguments(rows, recall_spread_bp=recall[rows])
-        return vars(ascot_batch(**arguments, hazard=hazard, risks=()))
+        more = {"recall_spread_bp": recall[rows], "hazard": hazard, "risks": ()}
+        return pricer.solve(ascot_batch, rows, ("price", "strike", "delta"), **more)
 
     days = settled.live & ~np.isnan(spreads.bp)
     found = pricer.each("Pricing ASCOTs", days, ("price", "strike", "delta"), solve)

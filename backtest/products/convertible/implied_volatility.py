@@ -8,7 +8,7 @@ from backtest.arrays import Flags, Floats, Ints
 from backtest.models.convertible import Fit
 from backtest.models.running import trailing_mean
 from backtest.notes import Note
-from backtest.products.convertible.pricer import Pricer
+from backtest.products.convertible.pricer import CHUNK, Pricer
 from backtest.products.convertible.sampling import moved_price, refreshed
 from backtest.products.convertible.volatility import RANGE
 
@@ -111,7 +111,9 @@ def of_quotes(
         start["slope"] = 100 * risks["vega"][rows]
         return _search(pricer, rows, spread_bp[rows], start, _LAST_STEP)
 
-    fit = pricer.each("Implying volatility", quoted & ~carried, (*_POINT, *_FOUND), solve)
+    fit = pricer.each(
+        "Implying volatility", quoted & ~carried, (*_POINT, *_FOUND), solve, 2 * CHUNK
+    )
     last = universe.days.last_row(quoted & ~carried)
 
     def carry(rows: Ints) -> dict[str, Floats]:
@@ -122,7 +124,10 @@ def of_quotes(
         start["price"] += risks["rho"][rows] * 1e4 * (pricer.rate[rows] - pricer.rate[then])
         return _search(pricer, rows, spread_bp[rows], start, _LAST_CARRIED_STEP)
 
-    for name, values in pricer.each("Implying volatility", carried, _FOUND, carry).items():
+    # Few of these rows need a solve, so a chunk takes more of them.
+    for name, values in pricer.each(
+        "Implying volatility", carried, _FOUND, carry, 4 * CHUNK
+    ).items():
         fit[name][carried] = values[carried]
     causes = {
         Fit.PRICE_TOO_HIGH: "is above the model's at any volatility",

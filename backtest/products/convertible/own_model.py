@@ -55,6 +55,10 @@ class OwnPricer(Pricer):
             found["floor"] = scaled(1e-6)
         return found
 
+    def threads(self) -> int:
+        """A user's pricer need not be safe to call from several."""
+        return 1
+
     def implied_spread(self, rows: Ints) -> tuple[Floats, Ints]:
         price = self.universe.stated_price[rows]
         low, high = np.zeros(len(rows)), np.full(len(rows), _WIDEST_BP)

@@ -17,6 +17,7 @@ from backtest.models.convertible import (
     implied_spread_batch,
     value_batch,
 )
+from backtest.models.threads import thread_map
 from backtest.notes import Note
 from backtest.products.convertible import triggers
 from backtest.products.convertible.endings import call_payment
@@ -36,7 +37,8 @@ COUNTED_CALL_INTENSITY = 2.0
 """The default for a quoted bond whose soft call counts closes."""
 _WORTH_OF_A_COUNT = 0.1
 """A stock is about this far past a trigger by the time that enough closes have been counted."""
-_CHUNK = 32_768
+CHUNK = 8192
+"""Bond-days that one thread, or one worker of a cluster, prices at a time."""
 _QUOTED, _MODEL_MARKED, _CALLED = range(3)
 
 
@@ -176,16 +178,19 @@ class Pricer:
         if self.fx is not None:
             found["fx"] = ExchangeRate(universe.fx[rows], *(own[rows] for own in self.fx))
             found["spot"] = found["spot"] / universe.fx[rows]
-        if (apart := universe.credit_apart[bond]).any():
+        # What is passed must not depend on the other rows, or an earlier solve is not recalled.
+        if universe.credit_apart.any():
             # The issuer's default leaves these shares as they are, and their own does not.
-            kinds = np.array([own.kind == "exchangeable" for own in contracts.each])[which]
+            apart = universe.credit_apart[bond]
+            exchangeable = np.array([own.kind == "exchangeable" for own in contracts.each])
+            kinds = exchangeable[which]
             secured = np.array([own.secured for own in contracts.each])[which]
             found["stock_drop"] = np.where(apart & (secured | ~kinds), 0.0, product.stock_drop)
             found["hazard_power"] = np.where(apart, 0.0, product.hazard_power)
-            if kinds.any():
+            if exchangeable.any():
                 spread = np.where(kinds, universe.share_spread[rows], 0.0)
                 found["share_hazard"] = self.hazard(spread, rows)
-        if contracts.general[which].any():
+        if contracts.general.any():
             ratio = np.ones(len(rows))
             if (moves := contracts.by_ratio[which]).any():
                 first = universe.conversion.at_issue(bond, universe.dates[rows])
@@ -210,13 +215,25 @@ class Pricer:
     ) -> dict[str, Floats]:
         """The `price` of some bond-days at a spread, with at least those of `RISKS` asked for."""
         bumped = [risk for risk in risks if risk in BUMPED]
-        hazard = self.hazard(spread_bp, rows)
-        return vars(value_batch(**self.arguments(rows, **changes), hazard=hazard, risks=bumped))
+        names = ["price", *(risk for risk in RISKS if risk not in BUMPED), *bumped]
+        more = {"hazard": self.hazard(spread_bp, rows), "risks": bumped}
+        return self.solve(value_batch, rows, names, **changes, **more)
 
     def implied_spread(self, rows: Ints) -> tuple[Floats, Ints]:
         """The spread in bp that gives each quote, and the `Fit` of each."""
-        fit = implied_spread_batch(price=self.universe.stated_price[rows], **self.arguments(rows))
-        return fit.value, fit.status
+        price = self.universe.stated_price[rows]
+        fit = self.solve(implied_spread_batch, rows, ("value", "status"), price=price)
+        return fit["value"], fit["status"].astype(np.int64)
+
+    def solve(
+        self, function: Callable[..., Any], rows: Ints, names: Sequence[str], **changes: Any
+    ) -> dict[str, Floats]:
+        """The fields `names` of a batch pricer's result, on some bond-days."""
+        universe, arguments = self.universe, self.arguments(rows, **changes)
+        return universe.batches.solve(function, arguments, universe.bond[rows], names)
+
+    def threads(self) -> int | None:
+        return self.universe.batches.cluster.calls_at_once()
 
     def notes(self, held: Flags, subject: str = "") -> list[Note]:
         """Warnings that name the clauses which this pricer leaves out on the `held` bond-days."""
@@ -243,15 +260,18 @@ class Pricer:
         days: Flags,
         names: tuple[str, ...],
         solve: Callable[[Ints], Mapping[str, Floats]],
+        chunk: int = CHUNK,
     ) -> dict[str, Floats]:
         """`solve` over the flagged bond-days, as arrays that are NaN on the others."""
         rows = np.flatnonzero(days)
         results = {name: np.full(len(days), np.nan) for name in names}
-        with progress_bar(label, len(rows), self.progress and len(rows) > 0) as advance:
-            for first in range(0, len(rows), _CHUNK):
-                chunk = rows[first : first + _CHUNK]
-                solved = solve(chunk)
+        if not len(rows):
+            return results
+        # Even parts, and at least two, keep the threads busy until the end.
+        parts = np.array_split(rows, 2 * -(-len(rows) // (2 * chunk)) if len(rows) > 512 else 1)
+        with progress_bar(label, len(rows), self.progress) as advance:
+            for part, solved in zip(parts, thread_map(solve, parts, self.threads()), strict=True):
                 for name in names:
-                    results[name][chunk] = solved[name]
-                advance(len(chunk))
+                    results[name][part] = solved[name]
+                advance(len(part))
         return results

@@ -23,6 +23,7 @@ from backtest.models.convertible import Convertible
 from backtest.models.interpolation import at_tenor
 from backtest.models.schedule import Schedule
 from backtest.notes import Note, NoteKind, counted
+from backtest.products.convertible.batches import Batches
 from backtest.products.convertible.calendar import (
     bond_days,
     credit_tickers,
@@ -91,6 +92,10 @@ class Universe:
         self.bond, self.dates = self.days.series, self.days.dates
         self._stock_row = closes.find(self.issuers[self.bond], self.dates)
         self._price_row = self.prices.days.find(self.bond, self.dates)
+
+    @cached_property
+    def batches(self) -> Batches:
+        return Batches(self.names)
 
     @cached_property
     def _patience(self) -> Ints:

@@ -6,14 +6,13 @@ import os
 import pickle
 import platform
 import sys
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed import KilledWorker, WorkerPlugin, get_worker, worker_client
 from threadpoolctl import threadpool_limits
 
 from backtest.engine.cache import SOURCE_HASH
+from backtest.engine.cluster import failures, pricing_on
 from backtest.engine.product import Product
 from backtest.errors import InputError
 from backtest.models.threads import thread_limit
@@ -49,13 +48,13 @@ class _Delivery(WorkerPlugin):
 
 
 class DaskWorkers(Workers):
-    """A book is built by one worker and passed on by Dask. Each task keeps to one thread."""
+    """One worker builds a book, and hands out its pricing. Each task keeps to one thread."""
 
     def __init__(
         self,
         job: Job,
         progress: bool,
-        scheduler: Any,
+        client: Any,
         modules: dict[str, Source],
         key: str,
     ):
@@ -64,10 +63,7 @@ class DaskWorkers(Workers):
         self._modules, self._name = modules, f"backtest-{key[:16]}"
         self._threads = 0
         delivery = _Delivery(by_value(job, modules), modules)
-        self._ours = isinstance(scheduler, str)
-        self._client = _connect(scheduler) if self._ours else scheduler
-        if not isinstance(self._client, Client):
-            raise InputError(f"scheduler is {scheduler!r}. Give its address, or a Dask Client.")
+        self._client = client
         try:
             self._client.register_plugin(delivery, name=self._name)
         except Exception as error:
@@ -96,8 +92,6 @@ class DaskWorkers(Workers):
         with contextlib.suppress(Exception):  # The scheduler may be what failed.
             self._client.cancel([future for _, future in self.running.values()])
             self._client.unregister_worker_plugin(self._name)
-        if self._ours:
-            self._client.close()
 
     def _submit(self, task: Task) -> Any:
         return self._send(_measure, self._book, by_value(task, self._modules))
@@ -119,27 +113,9 @@ class DaskWorkers(Workers):
             future.release()
 
 
-def _connect(address: str) -> Client:
-    try:
-        return Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, which looks "
-            "like tcp://HOST:8786."
-        ) from error
-
-
-@contextlib.contextmanager
-def _connected() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, KilledWorker):
-        raise
-    except (Exception, CancelledError) as error:
-        raise InputError(
-            f"The Dask cluster failed ({type(error).__name__}: {error}). Finished cells are saved: "
-            "run the same sweep again to complete it."
-        ) from error
+def _connected() -> contextlib.AbstractContextManager[None]:
+    remedy = "Finished cells are saved: run the same sweep again to complete it."
+    return failures(remedy, KilledWorker)
 
 
 def _job(name: str) -> Job:
@@ -157,8 +133,9 @@ def _job(name: str) -> Job:
 
 
 def _build(name: str, product: bytes) -> Built | Failure:
-    with thread_limit(1):
-        return tasks.build(_job(name), pickle.loads(product))
+    job = _job(name)
+    with thread_limit(1), worker_client() as client, pricing_on(client):
+        return tasks.build(job, pickle.loads(product))
 
 
 def _outline(name: str, book: Built | Failure) -> Outline | Failure:

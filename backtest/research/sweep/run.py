@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from backtest.costs import Costs
+from backtest.engine.cluster import connected
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.strategy import descriptions
@@ -129,8 +130,7 @@ def complete(
     with threadpool_limits(1), thread_limit(min(cores, numba.config.NUMBA_NUM_THREADS)):
         if todo:
             # Even a last cell goes to a worker: it may be the one that crashes.
-            pool = _workers(plan, min(cores, len(todo) + 1), scheduler, progress)
-            with contextlib.closing(pool):
+            with _workers(plan, min(cores, len(todo) + 1), scheduler, progress) as pool:
                 schedule = Schedule(plan, todo, pool)
                 if manifest is None:
                     manifest = _manifest(plan, schedule.outline)
@@ -177,18 +177,20 @@ def _cores(workers: int | None, scheduler: Any) -> int:
     return int(workers)
 
 
-def _workers(plan: Plan, count: int, scheduler: Any, progress: bool) -> Workers:
-    if scheduler is not None:
-        try:
+@contextlib.contextmanager
+def _workers(plan: Plan, count: int, scheduler: Any, progress: bool) -> Iterator[Workers]:
+    with contextlib.ExitStack() as stack:
+        pool: Workers
+        if scheduler is not None:
+            client = stack.enter_context(connected(scheduler))
             from backtest.research.sweep.cluster import DaskWorkers
-        except ImportError as error:
-            raise InputError(
-                "A scheduler needs Dask. Install it with: pip install 'hedge-backtest[dask]'"
-            ) from error
-        return DaskWorkers(plan.job, progress, scheduler, plan.modules, plan.key)
-    if count == 1:
-        return Workers(plan.job, progress)
-    return LocalWorkers(plan.job, progress, count, plan.modules)
+
+            pool = DaskWorkers(plan.job, progress, client, plan.modules, plan.key)
+        elif count == 1:
+            pool = Workers(plan.job, progress)
+        else:
+            pool = LocalWorkers(plan.job, progress, count, plan.modules)
+        yield stack.enter_context(contextlib.closing(pool))
 
 
 def _manifest(plan: Plan, outline: Outline | Failure) -> dict[str, Any]:
