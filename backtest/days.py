@@ -42,7 +42,7 @@ class Days:
         """From each series' rising dates."""
         series = np.repeat(np.arange(len(calendars)), [len(dates) for dates in calendars])
         dates = np.concatenate([np.zeros(0, "datetime64[D]"), *calendars])
-        return cls(series, dates.astype("datetime64[D]"), len(calendars))
+        return cls(series, dates.astype("datetime64[D]", copy=False), len(calendars))
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -60,22 +60,27 @@ class Days:
 
     @cached_property
     def first(self) -> Flags:
-        return np.diff(self.series, prepend=-1) != 0
+        first = np.zeros(len(self) + 1, bool)
+        first[self.bounds] = True
+        return first[:-1]
 
     @cached_property
     def last(self) -> Flags:
-        return np.diff(self.series, append=-1) != 0
+        return np.roll(self.first, -1)
 
-    @property
+    @cached_property
     def step(self) -> Ints:
         """Calendar days since the row before, and 0 on a series' first."""
-        step = self.dates.view(np.int64) - np.roll(self.dates.view(np.int64), 1)
+        numbers, step = self.dates.view(np.int64), np.empty(len(self), np.int64)
+        np.subtract(numbers[1:], numbers[:-1], out=step[1:])
         step[self.first] = 0
         return step
 
     def calendar(self, rows: Flags | slice) -> Dates:
         """The dates that some rows have, in order."""
-        return np.sort(pd.unique(self.dates.view(np.int64)[rows])).view(self.dates.dtype)
+        numbers = self.dates.view(np.int64)[rows]
+        first = numbers.min() if len(numbers) else 0
+        return (first + np.flatnonzero(np.bincount(numbers - first))).view(self.dates.dtype)
 
     @cached_property
     def _keys(self) -> Ints:
@@ -103,7 +108,9 @@ class Days:
 
     def ever(self, flags: Flags) -> Flags:
         """Whether a row, or an earlier one of its series, is flagged."""
-        return np.arange(len(flags)) >= np.repeat(self.first_rows(flags), np.diff(self.bounds))
+        first = self.first_rows(flags)
+        runs = np.column_stack([first - self.bounds[:-1], self.bounds[1:] - first]).ravel()
+        return np.tile([False, True], self.count).repeat(runs)
 
     def first_rows(self, flags: Flags) -> Ints:
         """For each series, its first flagged row, or else the row after its last."""
@@ -123,7 +130,7 @@ class Days:
 
     def total(self, values: NDArray[Any]) -> Floats:
         """The sum for each series."""
-        return np.bincount(self.series, values, self.count).astype(float)
+        return totals(values, self.bounds)
 
     def any(self, flags: Flags) -> Flags:
         """For each series, whether any of its rows is flagged."""
@@ -148,3 +155,10 @@ def take(values: NDArray[Any], rows: Ints, blank: Any = np.nan) -> NDArray[Any]:
     taken = values[rows]
     taken[rows < 0] = blank
     return taken
+
+
+def totals(values: NDArray[Any], bounds: Ints) -> Floats:
+    """The sum of the rows from each of the rising `bounds` up to the next. The last is the end."""
+    sums, some = np.zeros(len(bounds) - 1), np.diff(bounds) > 0
+    sums[some] = np.add.reduceat(values, bounds[:-1][some], dtype=float)
+    return sums

@@ -2,7 +2,6 @@
 
 import contextlib
 import ctypes
-import gc
 from pathlib import Path
 
 import psutil
@@ -42,8 +41,6 @@ def release_freed(rows: int) -> None:
     """
     if rows < _FEW_ROWS:
         return
-    # Compiling a kernel leaves cycles that hold the frames of its callers, with all their arrays.
-    gc.collect()
     pa.default_memory_pool().release_unused()
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

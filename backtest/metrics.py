@@ -9,11 +9,13 @@ A year is 365 calendar days, however many rows it has. `year_days` makes it that
 
 import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from backtest.arrays import Dates, Flags, Floats, Ints
+from backtest.days import totals
 
 TRADING_DAYS = 252
 WEEKDAYS = 261
@@ -32,10 +34,20 @@ class Intervals:
 
     def total(self, values: Floats) -> Floats:
         """The sum of a daily series over each span."""
-        if not len(self.end):
-            return np.zeros(0)
-        bounds = np.column_stack([self.start + 1, self.end + 1]).ravel()
-        return np.add.reduceat(np.append(values, 0.0), bounds)[::2]
+        sums, (long, edges) = values[self.end].astype(float, copy=False), self._long
+        if len(long):
+            sums[long] = np.add.reduceat(np.append(values, 0.0), edges)[::2]
+        return sums
+
+    def by_position(self, values: Floats, count: int) -> Floats:
+        """The sum over each position's spans."""
+        return totals(values, np.searchsorted(self.position, np.arange(count + 1)))
+
+    @cached_property
+    def _long(self) -> tuple[Ints, Ints]:
+        """The spans of several rows, which are few, and their edges."""
+        long = np.flatnonzero(self.end - self.start > 1)
+        return long, np.column_stack([self.start[long] + 1, self.end[long] + 1]).ravel()
 
 
 @dataclass(frozen=True)
@@ -56,8 +68,11 @@ class Timeline:
     def __init__(self, position: Ints, dates: Dates, fresh: Flags):
         self.position, self.dates, self.fresh = position, dates, fresh
         self.count = int(position[-1]) + 1
+        self._bounds = np.searchsorted(position, np.arange(self.count + 1))
         first = np.diff(position, prepend=-1) != 0
-        gaps = np.where(first, np.nan, np.busday_count(np.roll(dates, 1), dates))
+        weekdays = dates.astype(np.int64) + 3  # Day 0 is a Thursday.
+        weekdays = 5 * (weekdays // 7) + np.minimum(weekdays % 7, 5)
+        gaps = np.where(first, np.nan, weekdays - np.roll(weekdays, 1))
         daily = pd.Series(gaps).groupby(position).transform("median").to_numpy() <= 1
         days = np.where(daily & (gaps <= _LONGEST_HOLIDAY), 1.0, gaps * TRADING_DAYS / WEEKDAYS)
         self.days = np.where(first, 0.0, np.maximum(days, 1.0))
@@ -79,11 +94,11 @@ class Timeline:
         return ratio(self.total(self.days), self.total(self.years))
 
     def span_counts(self, horizon: int = 1) -> Ints:
-        return np.bincount(self.intervals(horizon).position, minlength=self.count)
+        return np.diff(np.searchsorted(self.intervals(horizon).position, np.arange(self.count + 1)))
 
     def total(self, values: Floats) -> Floats:
         """The sum of a daily series for each position."""
-        return np.bincount(self.position, values, self.count).astype(float)
+        return totals(values, self._bounds)
 
     def intervals(self, horizon: int = 1) -> Intervals:
         """Spans between fresh quotes about `horizon` trading days apart, with no overlap."""
@@ -106,20 +121,16 @@ class Timeline:
 def scaled_returns(timeline: Timeline, returns: Floats, horizon: int = 1) -> Floats:
     """Each interval's return less its position's drift, over the root of its trading days."""
     spans = timeline.intervals(horizon)
-    totals = spans.total(returns)
-    drift = ratio(
-        np.bincount(spans.position, totals, timeline.count).astype(float),
-        np.bincount(spans.position, spans.days, timeline.count).astype(float),
-    )
-    return (totals - drift[spans.position] * spans.days) / np.sqrt(spans.days)
+    sums = spans.total(returns)
+    drift = ratio(*(spans.by_position(own, timeline.count) for own in (sums, spans.days)))
+    return (sums - drift[spans.position] * spans.days) / np.sqrt(spans.days)
 
 
 def daily_variance(timeline: Timeline, returns: Floats, horizon: int = 1) -> Floats:
     """Variance for one trading day, measured between fresh quotes. NaN under two intervals."""
-    position = timeline.intervals(horizon).position
-    squares = np.bincount(position, scaled_returns(timeline, returns, horizon) ** 2, timeline.count)
-    freedom = timeline.span_counts(horizon) - 1
-    return ratio(squares.astype(float), freedom.astype(float))
+    squares = scaled_returns(timeline, returns, horizon) ** 2
+    total = timeline.intervals(horizon).by_position(squares, timeline.count)
+    return ratio(total, timeline.span_counts(horizon) - 1.0)
 
 
 def paired_ratio(timeline: Timeline, own: Track, other: Track) -> Floats:

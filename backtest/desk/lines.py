@@ -42,7 +42,7 @@ def lines_of(account: DeskAccount, ledger: Ledger) -> pd.DataFrame:
         wanted = account.wanted.get(name, after)
         position, label = np.nonzero((before != 0) | (after != 0) | (wanted != 0))
         rows, (codes, words) = account.rows[position], instrument_names(book, name)
-        record = holding.record[rows, label] * real.dated[position, None]
+        record = ledger.latest(name, position, label).T * real.dated[position, None]
         described = universe.local.positions.iloc[position]
         instrument = words[codes[position, label]].astype(str)
         issuer = own.kind.name if own.labels else instrument

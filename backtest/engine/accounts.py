@@ -21,7 +21,7 @@ class Accounts:
         self.owner = np.arange(len(book.names))
         """Each position's account."""
         self.quantity = book.positions["quantity"].to_numpy(float, copy=True)
-        """The units of each position that are to be hedged."""
+        """The units of each position that are to be hedged. Change it, and `capital`, in place."""
         self.capital = book.positions["capital"].to_numpy(float, copy=True)
         """The capital that stands behind each."""
         self.held: Floats | None = None
@@ -32,12 +32,12 @@ class Accounts:
         with NaN keeps those that it has."""
         self.taken_for = np.zeros(len(book.names))
         """The units of each position that came with them."""
-        first = book.days.dates[book.days.first_time(book.life.live)]
-        self._opening = {day.item(): np.flatnonzero(first == day) for day in np.unique(first)}
+        first = book.days.dates[book.days.first_rows(book.life.live)].astype(np.int64)
+        self._opening = {int(day): np.flatnonzero(first == day) for day in np.unique(first)}
 
     def before_hedging(self, view: View, ledger: Ledger) -> None:
         """Called once the day's income and marks are booked."""
-        new = self._opening.get(view.date)
+        new = self._opening.get(ledger.clock.item())
         if new is not None:
             np.add.at(ledger.books.cash, self.owner[new], self.capital[new])
             ledger.place(new, self.quantity[new])

@@ -61,12 +61,12 @@ def compare(
         for label, strategy in strategies.items():
             if label in running:
                 outcome = run_loop(market, book, strategy, costs, rebalance, lag)
+                outcome.ledger.pack()
                 notes += outcome.notes(label)
                 summaries[label] = frames.summary_frame(product, outcome, label)
                 kept[label], tracks[label] = outcome.kept, outcome.track
                 for name, table in product.tables(outcome).items():
                     tables[name].append(table.assign(strategy=label))
-                outcome.ledger.pack()
                 release_freed(len(book.days))
                 for name, make in _MAKERS.items():
                     parts[name].append(partial(_part, make, outcome, label, data))

@@ -4,34 +4,31 @@ import numpy as np
 
 from backtest.arrays import Ints
 from backtest.days import Days
-from backtest.models.jit import kernel
+from backtest.models.jit import bound, kernel
 
 
 class Cursor:
     """`latest` is each series' row as of the date, and `today` its row of that very date, or -1.
 
-    Both have one entry more than there are series, so that series -1 has no row.
+    Both have one entry more than there are series, so that series -1 has no row. `move()` goes on
+    to the later day, counted from 1970, that `clock` then holds.
     """
 
-    def __init__(self, days: Days):
-        self._days, self._bounds, self._day = days.dates.view(np.int64), days.bounds, None
+    def __init__(self, days: Days, clock: Ints):
         self.latest, self.today = np.full((2, days.count + 1), -1)
-
-    def move(self, day: int) -> "Cursor":
-        """Go on to a later day, counted from 1970."""
-        if day != self._day:
-            _advance(self._days, self._bounds, day, self.latest, self.today)
-            self._day = day  # type: ignore[assignment]
-        return self
+        numbers = days.dates.view(np.int64)
+        self.move = bound(_advance, numbers, days.bounds, clock, self.latest, self.today)
+        self.move()
 
 
-@kernel()
-def _advance(days: Ints, bounds: Ints, day: int, latest: Ints, today: Ints) -> None:
-    for n in range(bounds.size - 1):
-        row = max(latest[n] + 1, bounds[n])
-        today[n] = -1
-        while row < bounds[n + 1] and days[row] <= day:
+@kernel(_nrt=False)
+def _advance(days: Ints, bounds: Ints, clock: Ints, latest: Ints, today: Ints) -> None:
+    day = clock[0]
+    for n in range(len(bounds) - 1):
+        row = max(latest[n], bounds[n])
+        while row < bounds[n + 1] and days[row] < day:
             latest[n] = row
-            if days[row] == day:
-                today[n] = row
             row += 1
+        today[n] = -1
+        if row < bounds[n + 1] and days[row] == day:
+            latest[n] = today[n] = row

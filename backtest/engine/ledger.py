@@ -1,5 +1,6 @@
 """Cash, holdings and P&L of one strategy on one book."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ from backtest.costs import Costs
 from backtest.engine import postings
 from backtest.engine.book import POSITION, Book
 from backtest.engine.packed import Packed
-from backtest.engine.postings import Books, Dealing, Holding, Marks
+from backtest.engine.postings import Books, Dealing, Holding, Interest, Marks
+from backtest.models.jit import bound
 
 _ALL = slice(None)
 _FRICTIONS = {"financing": postings.FINANCING, "borrow": postings.BORROW, "costs": postings.COSTS}
 
 
 def columns(values: NDArray[Any] | None, dtype: type = float) -> NDArray[Any]:
-    """An instrument's array as the kernels take it: rows by labels."""
+    """An instrument's array as the kernels take it: rows by labels, and read-only."""
     if values is None:
-        return np.zeros((0, 0), dtype)
-    return np.require(values, dtype, ["C", "W"]).reshape(len(values), -1)
+        values = np.zeros((0, 0), dtype)
+    table = np.ascontiguousarray(values, dtype).reshape(len(values), -1 if len(values) else 0)
+    table.setflags(write=False)  # Or a kernel is compiled once for each kind.
+    return table
 
 
 class Ledger:
@@ -35,20 +39,25 @@ class Ledger:
         kinds = [*book.kinds, *(one.kind for n, one in book.instruments.items() if n != POSITION)]
         self.parts = list(dict.fromkeys([POSITION, *(kind.part for kind in kinds)]))
         """The sorts of gain that are told apart."""
-        count, accounts, rows = len(account), int(account.max()) + 1, len(book.days)
-        daily = np.zeros((rows, postings.FIRST_PART + len(self.parts)))
-        cash, fresh = np.zeros(accounts), book.life.fresh.copy()
-        years = book.days.step / 365
-        self.books = Books(np.full(count, -1), account, cash, np.zeros(count), years, daily, fresh)
+        count, accounts, rows = len(account), int(account.max()) + 1, len(book.rows)
+        daily = np.zeros((postings.FIRST_PART + len(self.parts), rows))
+        cash, fresh, step = np.zeros(accounts), book.life.fresh.copy(), book.days.step
+        places = *np.full((2, count), -1), np.zeros(1, np.int64)
+        self.books = Books(*places, account, cash, np.zeros(count), step, daily, fresh)
         self.holdings: dict[str, Holding] = {}
         """Of each instrument that has been traded."""
         self._packed: dict[int | tuple[str, int], Packed] = {}
-        self._marks: dict[str, Marks] = {}
-        self._dealing: dict[str, Dealing] = {}
-        self._rates = columns(book.cash_rate).ravel()
-        self._last_day, self._last_rate = np.full(accounts, -(2**40)), np.zeros(accounts)
         self._whole = True
-        self._overnight = np.zeros(count)
+        self._slots: Ints | None = None
+        self.clock = np.zeros(1, np.int64)
+        """Today, counted from 1970."""
+        self._nav, self._overnight = cash.copy(), np.zeros(count)
+        rates = columns(book.cash_rate if costs.financing else None).ravel()
+        earlier = np.full(accounts, -(2**40)), np.zeros(accounts)
+        interest = Interest(rates, costs.funding_spread_bp / 1e4, self.clock, *earlier)
+        self._opening = [bound(postings.open_day, self.books, book.life.live, interest)]
+        self._closing = [bound(postings.close_day, self.books, self._nav)]
+        self._fills: dict[str, Callable[[], None]] = {}
         self._position = self.holding(POSITION).held[:, 0]
 
     def holding(self, name: str) -> Holding:
@@ -57,7 +66,7 @@ class Ledger:
             return self.holdings[name]
         own, costs = self.book.instrument(name), self.costs
         value, kind = columns(own.value), own.kind
-        self._marks[name] = Marks(
+        marks = Marks(
             value,
             columns(own.income),
             columns(own.split),
@@ -65,7 +74,7 @@ class Ledger:
             costs.amount(kind.borrow_rate) if costs.borrow else 0.0,
             postings.FIRST_PART + self.parts.index(POSITION if name == POSITION else kind.part),
         )
-        self._dealing[name] = Dealing(
+        dealing = Dealing(
             value,
             columns(own.tradable, bool),
             columns(own.quoted, bool),
@@ -80,25 +89,24 @@ class Ledger:
         count, width = len(account), value.shape[1]
         series = self.book.instruments[name].groups(count)
         group = np.unique(series * count + account, return_inverse=True)[1]
-        self.holdings[name] = Holding(
+        self.holdings[name] = holding = Holding(
             np.zeros((count, width)),
             group[:, None] * width + np.arange(width),
-            np.zeros((len(value), width, 5)),
+            np.zeros((5, self.books.daily.shape[1], width)),
+            wanted=np.zeros((count, width)),
             waited=np.zeros((count, width), np.int64),
             unmarked=np.zeros((count, width), np.int64),
             net=np.zeros((3, count * width)),
         )
-        return self.holdings[name]
+        self._opening.append(bound(postings.carry, self.books, marks, holding))
+        self._fills[name] = bound(postings.fill, self.books, dealing, holding, self._overnight)
+        return holding
 
-    def open_day(self, day: int, rows: Ints) -> None:
+    def open_day(self, rows: Ints) -> None:
         """Interest, corporate actions, defaults, cash flows and marks, on the live `rows`."""
-        books = self.books
-        postings.open_day(books, rows, self.book.life.live, self._position, self._overnight)
-        if self.costs.financing:
-            spread = self.costs.funding_spread_bp / 1e4
-            postings.pay_interest(books, day, self._rates, spread, self._last_day, self._last_rate)
-        for name, holding in self.holdings.items():
-            postings.carry(books, self._marks[name], holding)
+        self.books.today[:], self._overnight[:] = rows, self._position
+        for post in self._opening:
+            post()
 
     def place(
         self, positions: Ints, units: Floats, name: str = POSITION, rows: Ints | None = None
@@ -110,19 +118,20 @@ class Ledger:
         books, holding = self.books, self.holding(name)
         rows = books.today[positions] if rows is None else rows
         units = units.reshape(len(positions), holding.held.shape[1])
-        paid = np.where(units == 0, 0.0, units * self._marks[name].value[rows]).sum(axis=1)
+        marks = self.book.instrument(name).value[rows].reshape(units.shape)
+        paid = np.where(units == 0, 0.0, units * marks).sum(axis=1)
         holding.held[positions] += units
-        holding.record[rows, :, postings.HELD] = holding.held[positions]
-        holding.record[rows, :, postings.BOUGHT] += units
+        holding.record[postings.HELD, books.slots[positions]] = holding.held[positions]
+        holding.record[postings.BOUGHT, books.slots[positions]] += units
         books.worth[positions] += paid
         np.subtract.at(books.cash, books.account[positions], paid)
 
     def charge(self, name: str, position: int, label: int, cost: float) -> None:
         """Add to what today's trade in an instrument cost a position."""
-        books, row = self.books, self.books.today[position]
+        books, slot = self.books, self.books.slots[position]
         books.cash[books.account[position]] -= cost
-        books.daily[row, postings.COSTS] -= cost
-        self.holdings[name].record[row, label, postings.COST] += cost
+        books.daily[postings.COSTS, slot] -= cost
+        self.holdings[name].record[postings.COST, slot, label] += cost
 
     def release(self, positions: Ints) -> None:
         """Turn all that is held for `positions` into cash, at its last marks."""
@@ -134,45 +143,59 @@ class Ledger:
 
     def trade(self, name: str, orders: Floats) -> None:
         """Bring holdings to `orders` (positions by labels). Once begun, call it every day."""
-        holding = self.holding(name)
-        postings.fill(self.books, self._dealing[name], holding, orders, self._overnight)
+        self.holding(name).wanted[:] = orders
+        self._fills[name]()
 
     def close_day(self) -> Floats:
-        """Each account's NAV."""
-        nav = np.empty(len(self.books.cash))
-        postings.close_day(self.books, nav)
-        return nav
+        """Each account's NAV, until the next call."""
+        self._closing[0]()
+        return self._nav
 
     @property
     def fresh(self) -> Flags:
         """For each live day: the position and every hedge held were really quoted."""
-        return self.books.fresh[self.book.rows]
+        return self.books.fresh[self.book.life.live]
 
     def record(self, name: str, column: int = postings.HELD, days: Ints | slice = _ALL) -> Floats:
         """Live days by labels: the units of an instrument that were held, or another column."""
         if (name, column) in self._packed:
             return self._packed[name, column].unpack()[days if self._whole else _ALL]
-        return self.holding(name).record[self.book.rows[days], :, column]
+        return self._live(self.holding(name).record[column], days)
 
     def column(self, place: int, days: Ints | slice = _ALL) -> Floats:
-        """A column of `Books.daily`, for each live day or for some of them."""
+        """A line of `Books.daily`, for each live day or for some of them."""
         if place in self._packed:
             return self._packed[place].unpack()[days if self._whole else _ALL]
-        return self.books.daily[self.book.rows[days], place]
+        return self._live(self.books.daily[place], days)
+
+    def latest(self, name: str, positions: Ints, labels: Ints) -> Floats:
+        """Every line of an instrument's record, on some positions' latest days."""
+        return self.holdings[name].record[:, self.books.slots[positions], labels]
+
+    def _live(self, line: Floats, days: Ints | slice) -> Floats:
+        """After the last date: the slots of some live days."""
+        if self._slots is None:
+            self._slots = self.book.days.dates.view(np.int64)[self.book.life.live]
+            self._slots -= self._slots.min()
+            counts = np.bincount(self._slots)
+            postings.to_slots(self._slots, np.cumsum(counts) - counts)
+        slots = self._slots[days]
+        return line.take(slots, axis=0) if line.any() else np.zeros((len(slots), *line.shape[1:]))
 
     def pack(self, days: Ints | slice = _ALL) -> None:
         """After the last date: keep the daily figures in a fraction of the memory.
 
         If only some live `days` are kept, those are what is read from then on.
         """
-        for place in range(self.books.daily.shape[1]):
+        for place in range(len(self.books.daily)):
             self._packed[place] = Packed(self.column(place, days))
-        self.books = self.books._replace(daily=np.zeros((0, 0)), years=np.zeros(0))
+        self.books = self.books._replace(daily=np.zeros((0, 0)))
         for name, holding in self.holdings.items():
-            for column in range(holding.record.shape[2]):
+            for column in range(len(holding.record)):
                 self._packed[name, column] = Packed(self.record(name, column, days))
             self.holdings[name] = holding._replace(record=np.zeros((0, 0, 0)))
-        self._marks, self._dealing, self._whole = {}, {}, days is _ALL
+        self._opening, self._closing, self._fills, self._whole = [], [], {}, days is _ALL
+        self._slots = None
 
     def pnl_parts(self, days: Ints | slice = _ALL) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""

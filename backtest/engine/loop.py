@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,21 +46,20 @@ def run_loop(
     view, name = window.view(), strategy.name
     who = f"Strategy {name}"
     strategy = guarded(who, view, lambda: copy.deepcopy(strategy))
+    new_orders = partial(Orders, book, rule=rebalance, lag=lag, ledger=ledger, accounts=accounts)
     # What a position delivers must be sold, even by a strategy that never trades.
     orders = {
-        instrument: Orders(book, instrument, rebalance, costs, lag)
+        instrument: new_orders(instrument)
         for instrument, own in book.instruments.items()
         if own.delivered is not None
     }
-    today = ledger.books.today
     for t in range(len(book.dates)):
-        rows = window.move(t)
-        ledger.open_day(window.day, rows)
+        ledger.open_day(window.move(t))
         accounts.before_hedging(view, ledger)
         if t == 0:
             guarded(who, view, strategy.start, view)
         targets = guarded(who, view, strategy.hedge, view)
-        if not isinstance(targets, Mapping):
+        if type(targets) is not dict and not isinstance(targets, Mapping):
             raise InputError(
                 f"Strategy {name} returned {type(targets).__name__}. Return a dict of holdings by "
                 f"instrument, such as {{{(*view.instruments, 'name')[0]!r}: -100}}."
@@ -70,9 +70,9 @@ def run_loop(
                     raise unknown_name(
                         f"instrument (from {name})", str(instrument), view.instruments
                     )
-                orders[instrument] = Orders(book, instrument, rebalance, costs, lag)
+                orders[instrument] = new_orders(instrument)
         for instrument, own in orders.items():
-            due = own.place(today, targets.get(instrument, 0.0), accounts)
+            due = own.place(targets.get(instrument, 0.0))
             ledger.trade(instrument, accounts.adjust(instrument, due, ledger))
         accounts.after_hedging(view, ledger)
     notes = guarded(who, view, strategy.notes, view) if callable(strategy.notes) else None

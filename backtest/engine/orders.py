@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Flags, Floats, Ints
-from backtest.costs import Costs
 from backtest.engine.accounts import Accounts
 from backtest.engine.book import Book
-from backtest.engine.ledger import columns
+from backtest.engine.ledger import Ledger, columns
 from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError, unknown_name
-from backtest.models.jit import kernel
+from backtest.models.jit import bound, kernel
 
 _LABELLED = (pd.Series, pd.DataFrame, Mapping)
 _LARGEST = 1e30
@@ -34,12 +33,15 @@ class _Rule(NamedTuple):
 class Orders:
     """The holdings ordered in one instrument on each position's last `lag + 1` dates."""
 
-    def __init__(self, book: Book, name: str, rule: Rebalance, costs: Costs, lag: int):
-        own = book.instrument(name)
+    def __init__(
+        self, book: Book, name: str, rule: Rebalance, lag: int, ledger: Ledger, accounts: Accounts
+    ):
+        own, self._accounts = book.instrument(name), accounts
         self._name, self._positions, self._labels = name, book.names, own.labels
-        edge = columns(rule.no_trade_width(book, name, costs))
-        sizes = columns(own.split), rule.band, columns(own.full_size), edge
-        self._rule = _Rule(book.life.closing, rule.due(book), *sizes)
+        edge = columns(rule.no_trade_width(book, name, ledger.costs))
+        due = np.zeros(0, bool) if rule.every == "daily" else rule.due(book)
+        full_size = columns(own.full_size if rule.band else None)
+        terms = _Rule(book.life.closing, due, columns(own.split), rule.band, full_size, edge)
         shape = len(book.names), len(own.labels) or 1
         self._queue = np.zeros((lag + 1, *shape))
         self._started = np.zeros(shape, bool)
@@ -49,9 +51,13 @@ class Orders:
         self._target = self._wanted if own.labels else self._wanted[:, 0]
         self.missing = np.zeros(len(book.names), np.int64)
         """For each position, the targets that were not finite numbers."""
+        sizes = accounts.quantity, accounts.capital, accounts.held is not None
+        state = self._queue, self._started, self.missing
+        self._decide = bound(_decide, ledger.books.today, self._wanted, terms, *sizes, *state)
 
-    def place(self, today: Ints, target: Any, accounts: Accounts) -> Floats:
+    def place(self, target: Any) -> Floats:
         """Take today's target and return the holdings ordered `lag` dates ago, split-adjusted."""
+        accounts = self._accounts
         if type(target) is not np.ndarray and isinstance(target, _LABELLED):
             target = self._by_label(target)
         try:
@@ -66,8 +72,7 @@ class Orders:
             self._basis[own] = accounts.taken_for[own]
         if held is not None:
             _resize(quantity, held, self._basis, queue, self._started)
-        sizes = quantity, accounts.capital, held is not None
-        if _decide(today, self._wanted, self._rule, *sizes, queue, self._started, self.missing):
+        if self._decide():
             raise InputError(
                 f"The target for {self._name!r} is over {_LARGEST:g} units. Look for a division by "
                 "nearly zero in the strategy."
@@ -121,14 +126,14 @@ def in_order(answer: Any, names: Sequence[str], what: str, where: str) -> Any:
     return answer.reindex(known)
 
 
-@kernel()
+@kernel(_nrt=False)
 def _resize(quantity: Floats, held: Floats, basis: Floats, queue: Floats, started: Flags) -> None:
     """Keep each standing order in proportion to its position. A new one is hedged at once."""
     for n in range(len(quantity)):
         if quantity[n] == basis[n] or (quantity[n] == 0.0 and held[n] != 0.0):
             continue
-        if quantity[n] * basis[n] <= 0.0:
-            started[n] = False
+        for k in range(queue.shape[2] if quantity[n] * basis[n] <= 0.0 else 0):
+            started[n, k] = False
         scale = quantity[n] / basis[n] if basis[n] != 0.0 else 0.0
         for age in range(len(queue)):
             for k in range(queue.shape[2]):
@@ -165,7 +170,8 @@ def _decide(
             continue
         for k in range(target.shape[1]):
             if rule.closing[row]:
-                queue[:, n, k] = 0.0
+                for age in range(len(queue)):
+                    queue[age, n, k] = 0.0
                 started[n, k] = False
                 continue
             if rule.split.shape[0] and rule.split[row, k] != 1.0:
@@ -181,7 +187,9 @@ def _decide(
                 return True
             elif not started[n, k]:
                 order, started[n, k] = wanted, True
-            elif rule.due[row] and abs(wanted - order) > rule.band * abs(full):
+            elif (not len(rule.due) or rule.due[row]) and abs(wanted - order) > rule.band * abs(
+                full
+            ):
                 slack = 0.0
                 if rule.edge.shape[0] and np.isfinite(rule.edge[row, k]):
                     slack = rule.edge[row, k] * np.cbrt(quantity[n] ** 2 * capital[n])

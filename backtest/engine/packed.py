@@ -12,13 +12,14 @@ Owner = TypeVar("Owner", bound=type)
 
 
 class Packed:
-    """A column, kept as its runs of equal values if there are few of them."""
+    """A column, kept as its runs of equal values if there are few of them, and else as it is."""
 
     def __init__(self, values: Floats):
         self._shape, flat = values.shape, values.ravel("F")
-        starts = np.flatnonzero(np.diff(flat, prepend=np.nan) != 0)
-        self._lengths = np.diff(starts, append=flat.size) if 3 * len(starts) < flat.size else None
-        self._values = flat.copy() if self._lengths is None else flat[starts]
+        self._values, self._lengths, changes = flat, None, flat[1:] != flat[:-1]
+        if 3 * np.count_nonzero(changes) < flat.size:
+            starts = np.append(0, np.flatnonzero(changes) + 1)
+            self._values, self._lengths = flat[starts], np.diff(starts, append=flat.size)
 
     def unpack(self) -> Floats:
         values = (

@@ -3,6 +3,9 @@
 `today[n]` is position n's row of the book, or -1 if this is not one of its live days. Instrument
 arrays are rows by labels, and one that is absent has no rows. Holdings that have the same number
 in `groups` are one holding of one account, so they are netted before they pay to trade or borrow.
+
+The book's rows go by position. Figures are posted to slots that go by date, so that one date's
+postings lie side by side in memory.
 """
 
 from typing import NamedTuple
@@ -13,9 +16,9 @@ from backtest.arrays import Flags, Floats, Ints
 from backtest.models.jit import kernel
 
 FINANCING, BORROW, COSTS, TRADED, NAV, FIRST_PART = range(6)
-"""The columns of `Books.daily`. Each kind of instrument's gains follow."""
+"""The first axis of `Books.daily`. Each kind of instrument's gains follow."""
 HELD, BOUGHT, ROLLED, COST, DELIVERED = range(5)
-"""The last axis of `Holding.record`."""
+"""The first axis of `Holding.record`. A line that is never written to takes no memory."""
 
 
 _posting = kernel(_nrt=False)
@@ -27,14 +30,18 @@ class Books(NamedTuple):
     """What every instrument posts to."""
 
     today: Ints
+    slots: Ints
+    """For each position, its latest."""
+    used: Ints
+    """The number of slots so far, alone."""
     account: Ints
     """For each position."""
     cash: Floats
     """For each account."""
     worth: Floats
     """For each position, the value of all that is held for it."""
-    years: Floats
-    """For each row, since the row before."""
+    step: Ints
+    """For each row, the days since the row before."""
     daily: Floats
     fresh: Flags
 
@@ -66,12 +73,14 @@ class Holding(NamedTuple):
     held: Floats
     groups: Ints
     record: Floats
+    wanted: Floats
+    """The holdings to trade to."""
     waited: Ints
     """Days on which an order could not be filled, though the instrument had a mark."""
     unmarked: Ints
     """Days on which it had none."""
     net: Floats
-    """Room for three sums for each group."""
+    """Room for three sums for each group: bought and, if it rolls, held before and after."""
 
 
 @_posting
@@ -81,31 +90,40 @@ def _given(values: Floats, row: int, k: int, default: float) -> float:
     return values[row, k]
 
 
-@_posting
-def open_day(books: Books, rows: Ints, live: Flags, position: Floats, overnight: Floats) -> None:
-    """Go on to those of `rows` that are live, whose holdings are about to be marked anew."""
-    for n in range(len(books.today)):
-        books.today[n] = rows[n] if rows[n] >= 0 and live[rows[n]] else -1
-        overnight[n] = position[n]
-        if books.today[n] >= 0:
-            books.worth[n] = 0.0
+class Interest(NamedTuple):
+    """`rates` are by row, and absent if cash earns nothing. `day` holds today alone."""
+
+    rates: Floats
+    spread: float
+    day: Ints
+    last_day: Ints
+    """For each account, as is `last_rate`."""
+    last_rate: Floats
 
 
 @_posting
-def pay_interest(
-    books: Books, day: int, rates: Floats, spread: float, last_day: Ints, last_rate: Floats
-) -> None:
-    """An account earns from one date of its own to the next, at the rate of the earlier."""
+def open_day(books: Books, live: Flags, interest: Interest) -> None:
+    """Keep those of today's rows that are live, whose holdings are about to be marked anew.
+
+    An account earns from one date of its own to the next, at the rate of the earlier.
+    """
+    rates, spread, clock, last_day, last_rate = interest
+    day = clock[0]
     for n, row in enumerate(books.today):
-        account = books.account[n]
-        if row < 0 or last_day[account] == day:
+        if row < 0 or not live[row]:
+            books.today[n] = -1
+            continue
+        books.worth[n], account = 0.0, books.account[n]
+        books.slots[n] = slot = books.used[0]
+        books.used[0] = slot + 1
+        if len(rates) == 0 or last_day[account] == day:
             continue
         cash = books.cash[account]
         if cash != 0.0:
             rate = last_rate[account] + (spread if cash < 0.0 else 0.0)
-            interest = cash * rate * ((day - last_day[account]) / 365)
-            books.cash[account] += interest
-            books.daily[row, FINANCING] += interest
+            earned = cash * rate * ((day - last_day[account]) / 365)
+            books.cash[account] += earned
+            books.daily[FINANCING, slot] += earned
         last_day[account], last_rate[account] = day, rates[row]
 
 
@@ -113,14 +131,16 @@ def pay_interest(
 def carry(books: Books, marks: Marks, holding: Holding) -> None:
     """Take holdings from the last close to this one: borrow, income, splits and the new mark."""
     held, groups, daily = holding.held, holding.groups, books.daily
-    net = holding.net[0]
-    net[:] = 0.0
-    for n in range(len(held)):
-        for k in range(held.shape[1]):
-            net[groups[n, k]] += held[n, k]
+    net, borrowed = holding.net[0], len(marks.borrow_rate) > 0 or marks.default_borrow_rate != 0.0
+    if borrowed:
+        net.fill(0.0)
+        for n in range(len(held)):
+            for k in range(held.shape[1]):
+                net[groups[n, k]] += held[n, k]
     for n, row in enumerate(books.today):
         if row < 0:
             continue
+        slot = books.slots[n]
         for k in range(held.shape[1]):
             units = held[n, k]
             if units == 0.0:
@@ -130,80 +150,94 @@ def carry(books: Books, marks: Marks, holding: Holding) -> None:
             held[n, k] = units * _given(marks.split, row, k, 1.0)
             after = held[n, k] * marks.value[row, k] if held[n, k] != 0.0 else 0.0
             fee = 0.0
-            if net[groups[n, k]] < 0.0:
+            if borrowed and net[groups[n, k]] < 0.0:
                 rate = _given(marks.borrow_rate, row - 1, k, marks.default_borrow_rate)
-                fee = -np.sign(units) * abs(before) * rate * books.years[row]
+                fee = -np.sign(units) * abs(before) * rate * (books.step[row] / 365)
+                daily[BORROW, slot] -= fee
             books.cash[books.account[n]] += received - fee
             books.worth[n] += after
-            daily[row, marks.part] += after - before + received
-            daily[row, BORROW] -= fee
-            holding.record[row, k, HELD] = held[n, k]
+            daily[marks.part, slot] += after - before + received
+            holding.record[HELD, slot, k] = held[n, k]
 
 
 @_posting
-def fill(books: Books, dealing: Dealing, holding: Holding, orders: Floats, ended: Floats) -> None:
-    """Take delivery on the `ended` units of each position, and trade to `orders` at the marks."""
+def fill(books: Books, dealing: Dealing, holding: Holding, ended: Floats) -> None:
+    """Take delivery on the `ended` units of each position, and trade as wanted at the marks."""
     held, groups, record, daily = holding.held, holding.groups, holding.record, books.daily
-    net = holding.net.T  # Bought; and of a contract that rolls, held before and after.
-    holding.net[:] = 0.0
+    net, rolls = holding.net, len(dealing.rolled) > 0
+    for line in range(3 if rolls else 1):
+        net[line].fill(0.0)
     for n, row in enumerate(books.today):
         if row < 0:
             continue
+        slot = books.slots[n]
         for k in range(held.shape[1]):
             tradable = dealing.tradable[row, k]
             quoted = tradable and (dealing.quoted.shape[0] == 0 or dealing.quoted[row, k])
             if held[n, k] != 0.0 and not quoted:
                 books.fresh[row] = False
             received = ended[n] * _given(dealing.delivered, row, k, 0.0)
-            have, wanted = held[n, k] + received, orders[n, k]
+            have, wanted = held[n, k] + received, holding.wanted[n, k]
             if wanted != have and not tradable:
                 missed = holding.unmarked if np.isnan(dealing.value[row, k]) else holding.waited
                 missed[n, k] += 1
                 wanted = have
-            if dealing.rolled.shape[0] and dealing.rolled[row, k]:
-                record[row, k, ROLLED] = have
-                net[groups[n, k], 1] += have
-                net[groups[n, k], 2] += wanted
+            if rolls and dealing.rolled[row, k]:
+                record[ROLLED, slot, k] = have
+                net[1, groups[n, k]] += have
+                net[2, groups[n, k]] += wanted
             if wanted != held[n, k]:
                 # The position's payoff was booked as cash, and what is delivered is part of it.
                 paid = (wanted - held[n, k]) * dealing.value[row, k]
                 books.cash[books.account[n]] -= paid
                 books.worth[n] += paid
-            held[n, k] = record[row, k, HELD] = wanted
-            record[row, k, BOUGHT], record[row, k, DELIVERED] = wanted - have, received
-            net[groups[n, k], 0] += wanted - have
+            held[n, k] = record[HELD, slot, k] = wanted
+            if received != 0.0:
+                record[DELIVERED, slot, k] = received
+            record[BOUGHT, slot, k] = wanted - have
+            net[0, groups[n, k]] += wanted - have
     for n, row in enumerate(books.today):
         if row < 0:
             continue
+        slot = books.slots[n]
         for k in range(held.shape[1]):
             # A trade against the direction of its group saves what the others pay.
             group = groups[n, k]
-            dealt = np.sign(net[group, 0]) * record[row, k, BOUGHT]
-            if record[row, k, ROLLED] != 0.0:
-                before, after, part = net[group, 1], net[group, 2], 0.0
+            dealt = np.sign(net[0, group]) * record[BOUGHT, slot, k]
+            if rolls and record[ROLLED, slot, k] != 0.0:
+                before, after, part = net[1, group], net[2, group], 0.0
                 if before * after > 0.0:
-                    part = record[row, k, ROLLED] / before * min(abs(before), abs(after))
-                record[row, k, ROLLED] = np.sign(before) * part + 0.0
+                    part = record[ROLLED, slot, k] / before * min(abs(before), abs(after))
+                record[ROLLED, slot, k] = np.sign(before) * part + 0.0
                 dealt += 2.0 * part
             if dealt != 0.0:
                 size = abs(dealing.value[row, k])
                 spread = _given(dealing.half_spread_bp, row, k, dealing.default_half_spread_bp)
                 cost = dealt * spread * _given(dealing.cost_per_bp, row, k, size / 1e4)
                 books.cash[books.account[n]] -= cost
-                daily[row, COSTS] -= cost
+                daily[COSTS, slot] -= cost
                 if size == 0.0:  # A future is worth nothing, and counts at the value that it is on.
                     size = 1e4 * _given(dealing.cost_per_bp, row, k, 0.0)
-                daily[row, TRADED] += dealt * (1.0 if dealing.by_notional else size)
-                record[row, k, COST] = cost
+                daily[TRADED, slot] += dealt * (1.0 if dealing.by_notional else size)
+                record[COST, slot, k] = cost
 
 
 @_posting
 def close_day(books: Books, nav: Floats) -> None:
     """Fill in each account's NAV, which is cash plus holdings and never a sum of P&L."""
-    for account, cash in enumerate(books.cash):
-        nav[account] = cash
+    for account in range(len(nav)):
+        nav[account] = books.cash[account]
     for n, account in enumerate(books.account):
         nav[account] += books.worth[n]
     for n, row in enumerate(books.today):
         if row >= 0:
-            books.daily[row, NAV] = nav[books.account[n]]
+            books.daily[NAV, books.slots[n]] = nav[books.account[n]]
+
+
+@_posting
+def to_slots(days: Ints, next_free: Ints) -> None:
+    """Turn each live row's day into its slot, given each day's first."""
+    for row in range(len(days)):
+        day = days[row]
+        days[row] = next_free[day]
+        next_free[day] += 1

@@ -52,8 +52,6 @@ class Rebalance:
     def due(self, book: Book) -> Flags:
         """For each of the book's days, whether the calendar allows a new order."""
         days = book.days
-        if self.every == "daily":
-            return np.ones(len(days), bool)
         if isinstance(self.every, int):
             return (days.cumsum(book.life.live.astype(np.int64)) - 1) % self.every == 0
         period = period_of(days.dates, self.every)

@@ -1,6 +1,7 @@
 """The engine's side of the view: it gathers each date's row from arrays of position-days."""
 
 import datetime
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -28,9 +29,13 @@ class Window:
     def __init__(self, book: Book, ledger: Ledger, market: Market, quantity: Floats):
         self._book, self._ledger, self._market, self._quantity = book, ledger, market, quantity
         self._day_numbers = book.dates.astype(np.int64).tolist()
-        self._t, self.day = 0, self._day_numbers[0]
+        self._dates: list[datetime.date] = book.dates.tolist()
+        self._t, self._clock = 0, ledger.clock
+        self._clock[0] = self._day_numbers[0]
         self._positions = tuple(book.names)
         self._cursors: dict[int, Cursor] = {}
+        self._rows = self._cursor(book.days).today[:-1]
+        self._readers: dict[str, Callable[[], NDArray[Any]]] = {}
         life = book.life
         # A position stays open between its own dates, but not after a day on which it closes.
         still_open = Field(life.live & ~life.closing)
@@ -52,11 +57,13 @@ class Window:
 
     def move(self, t: int) -> Ints:
         """Go on to `book.dates[t]`. Returns each position's row of that date, or -1."""
-        self._t, self.day = t, self._day_numbers[t]
-        return self._cursor(self._book.days).today[:-1]
+        self._t, self._clock[0] = t, self._day_numbers[t]
+        for cursor in self._cursors.values():
+            cursor.move()
+        return self._rows
 
     def date(self) -> datetime.date:
-        return self._book.dates[self._t].item()
+        return self._dates[self._t]
 
     def positions(self) -> tuple[str, ...]:
         return self._positions
@@ -68,10 +75,12 @@ class Window:
         return tuple(name for name in self._book.instruments if name != POSITION)
 
     def today(self, name: str) -> NDArray[Any]:
-        found = self._find(name)
-        if found is None:
-            raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
-        return _frozen(self._gather(found) if isinstance(found, Field) else found.copy())
+        if name not in self._readers:
+            found = self._find(name)
+            if found is None:
+                raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
+            self._readers[name] = self._reader(found) if isinstance(found, Field) else found.copy
+        return _frozen(self._readers[name]())
 
     def by_position(self, question: str, name: str) -> bool:
         """Whether an answer has an entry for each position, as all but some constants do."""
@@ -145,31 +154,49 @@ class Window:
     def _cursor(self, days: Days) -> Cursor:
         key = id(days.dates)
         if key not in self._cursors:
-            self._cursors[key] = Cursor(days)
-        return self._cursors[key].move(self.day)
+            self._cursors[key] = Cursor(days, self._clock)
+        return self._cursors[key]
 
-    def _gather(self, field: Field, dates: slice | None = None) -> NDArray[Any]:
-        """Today's entry for each position, or those of some of the book's dates."""
+    def _reader(self, field: Field) -> Callable[[], NDArray[Any]]:
+        """What gives today's entry for each position. It is called often, so it has no choices."""
+        shared, values = field.shared, field.values
+        cursor = self._cursor(shared.days if shared else self._book.days)
+        source = cursor.today if field.event else cursor.latest
+        series = slice(-1) if shared is None else shared.series
+        blank, before = _blank(field), field.before and self._reader(field.before)
+        quantity = self._quantity.reshape(-1, *[1] * (values.ndim - 1)) if field.sized else None
+
+        def read() -> NDArray[Any]:
+            rows = source[series]
+            found = take(values, rows, blank)
+            if before:
+                absent = rows < 0
+                found[absent] = before()[absent]
+            return found if quantity is None else found * quantity
+
+        return read
+
+    def _gather(self, field: Field, dates: slice) -> NDArray[Any]:
+        """The same for some of the book's dates."""
         shared = field.shared
         days = shared.days if shared else self._book.days
-        if dates is None:
-            cursor = self._cursor(days)
-            rows = cursor.today if field.event else cursor.latest
-            rows = rows[shared.series] if shared else rows[:-1]
-        else:
-            series = shared.series if shared else np.arange(days.count)
-            wanted = self._book.dates[dates].reshape(-1, *[1] * series.ndim)
-            rows = days.find(series[None], wanted)
-            if field.event:
-                rows = np.where(take(days.dates, rows, NO_DATE) == wanted, rows, -1)
-        values = take(field.values, rows, _BLANKS.get(field.values.dtype.kind, np.nan))
+        series = shared.series if shared else np.arange(days.count)
+        wanted = self._book.dates[dates].reshape(-1, *[1] * series.ndim)
+        rows = days.find(series[None], wanted)
+        if field.event:
+            rows = np.where(take(days.dates, rows, NO_DATE) == wanted, rows, -1)
+        values = take(field.values, rows, _blank(field))
         if field.before is not None and (rows < 0).any():
             values[rows < 0] = self._gather(field.before, dates)[rows < 0]
         if field.sized:
-            values = values * self._quantity.reshape(-1, *[1] * (values.ndim - 1 - bool(dates)))
+            values = values * self._quantity.reshape(-1, *[1] * (values.ndim - 2))
         return values
 
 
+def _blank(field: Field) -> Any:
+    return _BLANKS.get(field.values.dtype.kind, np.nan)
+
+
 def _frozen(values: NDArray[Any]) -> NDArray[Any]:
-    values.flags.writeable = False
+    values.setflags(write=False)
     return values

@@ -145,7 +145,7 @@ class ReplayAccount(FundAccount):
         if name == POSITION and self._clean:
             mark -= universe.per_unit("accrued", 0.0)[rows[0]]
         lost = units[stated] @ (price[stated] - mark) * universe.fx[rows[0]]
-        charged = ledger.holdings[name].record[rows, labels, postings.COST].sum()
+        charged = ledger.latest(name, positions, labels)[postings.COST].sum()
         # Trades with no price keep their part of the half-spread.
         rest = min(abs(units[~stated].sum()) / abs(units.sum()), 1.0) if units.sum() else 0.0
         ledger.charge(name, positions[0], labels[0], lost - (1 - rest) * charged)

@@ -41,7 +41,7 @@ class Tables:
             touched[lines.row] = True
         # The day after a holding has its gain, and a day with a trade may have nothing else.
         touched = (touched | np.roll(touched, 1) & np.append(~self.book.days.first, False))[:-1]
-        touched |= outcome.ledger.books.daily[:, postings.COSTS] != 0
+        touched[self.book.rows] |= outcome.ledger.column(postings.COSTS) != 0
         place = self.universe.place - account.first
         self.days = np.flatnonzero(
             (touched & (place >= 0) & (place < len(self.dates)))[self.book.rows]
@@ -53,8 +53,9 @@ class Tables:
     def _held(self, name: str) -> Lines:
         """A row's holding stands until the position's next, unless it is taken off the books."""
         universe, account = self.universe, self.account
-        record = self.outcome.ledger.holdings[name].record[:, :, postings.HELD]
-        rows, label = np.divmod(np.flatnonzero(record != 0), record.shape[1])
+        record = self.outcome.held(name)
+        days, label = np.nonzero(record)
+        rows, units = self.book.rows[days], record[days, label]
         position, start = (
             self.book.days.series[rows],
             np.maximum(universe.place[rows], account.first),
@@ -66,7 +67,7 @@ class Tables:
         count = np.maximum(stop - start, 0)
         each = np.repeat(np.arange(len(rows)), count)
         date = np.arange(len(each)) + (start - account.first - np.cumsum(count) + count)[each]
-        return Lines(date, position[each], label[each], rows[each], record[rows, label][each])
+        return Lines(date, position[each], label[each], rows[each], units[each])
 
     def _total(self, date: Ints, values: Any) -> Floats:
         return np.bincount(date, values, len(self.dates)).astype(float)
@@ -87,8 +88,9 @@ class Tables:
         real = self.book.life.fresh[bonds.row] & (
             self.book.days.dates[bonds.row] == self.dates[bonds.date]
         )
-        record = ledger.holdings[POSITION].record[self._rows, 0]
-        dealt = np.nan_to_num(np.abs(record[:, postings.BOUGHT]) * self.universe.value[self._rows])
+        moves = postings.BOUGHT, postings.COST
+        bought, cost = (ledger.record(POSITION, move, self.days)[:, 0] for move in moves)
+        dealt = np.where(bought == 0, 0.0, np.abs(bought) * self.universe.value[self._rows])
         traded = self._total(self._date, ledger.column(postings.TRADED, self.days))
         table = {
             "date": self.dates.astype("datetime64[us]"),
@@ -106,7 +108,7 @@ class Tables:
             "cut": closes.cut,
             "traded_value": traded,
             "bonds_traded_value": self._total(self._date, dealt),
-            "bond_costs": self._total(self._date, record[:, postings.COST]),
+            "bond_costs": self._total(self._date, cost),
         }
         return pd.DataFrame(table | (self._risks() if risks else {}))
 

@@ -32,6 +32,16 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
     return compile_lazily
 
 
+def bound(compiled: Any, *arguments: Any) -> Callable[[], Any]:
+    """A kernel's call on these very arguments, for a loop that changes them in place.
+
+    Finding the types of a bundle of arrays on each call can take longer than the kernel.
+    """
+    if not numba.config.DISABLE_JIT:
+        compiled = compiled.compile(tuple(map(numba.typeof, arguments)))
+    return functools.partial(compiled, *arguments)
+
+
 class _SourceCache(FunctionCache):
     """Numba looks only at a kernel's own file, yet compiles in kernels and constants of others.
 

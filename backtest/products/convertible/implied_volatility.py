@@ -111,9 +111,7 @@ def of_quotes(
         start["slope"] = 100 * risks["vega"][rows]
         return _search(pricer, rows, spread_bp[rows], start, _LAST_STEP)
 
-    fit = pricer.each(
-        "Implying volatility", quoted & ~carried, (*_POINT, *_FOUND), solve, 2 * CHUNK
-    )
+    fit = pricer.each("Implying volatility", quoted & ~carried, (*_POINT, *_FOUND), solve)
     last = universe.days.last_row(quoted & ~carried)
 
     def carry(rows: Ints) -> dict[str, Floats]:
@@ -125,9 +123,8 @@ def of_quotes(
         return _search(pricer, rows, spread_bp[rows], start, _LAST_CARRIED_STEP)
 
     # Few of these rows need a solve, so a chunk takes more of them.
-    for name, values in pricer.each(
-        "Implying volatility", carried, _FOUND, carry, 4 * CHUNK
-    ).items():
+    rest = pricer.each("Implying volatility", carried, _FOUND, carry, 4 * CHUNK)
+    for name, values in rest.items():
         fit[name][carried] = values[carried]
     causes = {
         Fit.PRICE_TOO_HIGH: "is above the model's at any volatility",
