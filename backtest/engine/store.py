@@ -17,6 +17,7 @@ from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.locks import reads_folder
 from backtest.memory import release_freed
+from backtest.models.threads import thread_map
 from backtest.notes import Note
 from backtest.output import write_csv, write_json
 
@@ -35,10 +36,10 @@ FILES = (MARKER, REPEAT, "summary.csv", *(f"{name}.parquet" for name in (*_TABLE
 def write_run(result: Result, folder: Path) -> None:
     """Write a result's files into an empty folder."""
     write_csv(result.summary, folder / "summary.csv")
-    for name in (*_TABLES, _HOLDINGS, *([_FILLS] if isinstance(result, FundResult) else [])):
-        _write_table(parts_of(result, name), folder / f"{name}.parquet")
-    for name, table in result.tables.items():
-        _write_table([table], folder / f"{name}.parquet")
+    names = *_TABLES, _HOLDINGS, *([_FILLS] if isinstance(result, FundResult) else [])
+    tables = {name: parts_of(result, name) for name in names}
+    tables |= {name: iter([table]) for name, table in result.tables.items()}
+    list(thread_map(lambda name: _write_table(tables[name], folder / f"{name}.parquet"), tables))
     write_files(result.repeat, folder)
     content = {
         "format_version": FORMAT_VERSION,

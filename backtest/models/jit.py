@@ -2,16 +2,22 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from backtest import sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PATIENCE = 120.0
+"""Seconds to wait for a process that is compiling, and may have been suspended."""
 
 
 def kernel(**options: Any) -> Callable[[Function], Function]:
@@ -26,7 +32,8 @@ def kernel(**options: Any) -> Callable[[Function], Function]:
         compiled = numba.njit(**options)(function)
         if not numba.config.DISABLE_JIT:
             with contextlib.suppress(RuntimeError):
-                compiled._cache = _SourceCache(function)
+                compiled._cache = cache = _SourceCache(function)
+                compiled.compile = cache.in_turn(compiled.compile)
         return cast(Function, compiled)
 
     return compile_lazily
@@ -42,6 +49,12 @@ def bound(compiled: Any, *arguments: Any) -> Callable[[], Any]:
     return functools.partial(compiled, *arguments)
 
 
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether a kernel has yet to be compiled, and another process could leave it for this one."""
+    cache = getattr(compiled, "_cache", None)
+    return isinstance(cache, _SourceCache) and not compiled.overloads and not cache.index.exists()
+
+
 class _SourceCache(FunctionCache):
     """Numba looks only at a kernel's own file, yet compiles in kernels and constants of others.
 
@@ -55,15 +68,53 @@ class _SourceCache(FunctionCache):
         self._key = _source_key(function.__module__, self._file, stamp)
         name = f"{self._impl.filename_base}.{self._key}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._key)
+        self.index = Path(self.cache_path, f"{name}.nbi")
+
+    def in_turn(self, compile: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """Processes that need the same new kernel wait for one of them to compile it."""
+
+        def compile_once(signature: Any) -> Any:
+            with global_compiler_lock, contextlib.ExitStack() as stack:
+                if not self.index.exists():
+                    from filelock import FileLock
+
+                    stack.enter_context(_uncollected())
+                    with contextlib.suppress(OSError, NotImplementedError):
+                        stack.enter_context(FileLock(self.index.with_suffix(".nbl"), _PATIENCE))
+                return compile(signature)
+
+        return compile_once
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """As Numba's, less the third of a second in which that loads all that it can compile."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         """Also remove the entries of this file's earlier source, and of files that have gone."""
         with contextlib.suppress(OSError):  # A full disk only means compiling again.
-            for entry in Path(self.cache_path).glob("*.nb[ic]"):
+            for entry in Path(self.cache_path).glob("*.nb[icl]"):
                 owner = self._file.with_stem(entry.name.partition(".")[0])
                 if not owner.exists() or (owner == self._file and self._key not in entry.name):
                     entry.unlink(missing_ok=True)
             super().save_overload(signature, result)
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Collect garbage after compiling, since doing it throughout takes a fifth of the time.
+
+    That garbage holds the frames of a kernel's callers, with all their arrays.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.collect(0)
+            gc.enable()
 
 
 @functools.cache

@@ -6,13 +6,18 @@ from backtest.arrays import Flags, Floats
 from backtest.models.jit import kernel
 
 
-@kernel()
 def moved(levels: Floats) -> Flags:
     """The rows on which any column is 1 or more from where it was on the last such row."""
-    found, last = np.zeros(len(levels), np.bool_), 0
+    found = np.zeros(len(levels), bool)
+    _flag(levels, found)
+    return found
+
+
+@kernel(_nrt=False)
+def _flag(levels: Floats, found: Flags) -> None:
+    last = 0
     for row in range(len(levels)):
         for column in range(levels.shape[1]):
             if row == 0 or abs(levels[row, column] - levels[last, column]) >= 1 - 1e-9:
                 found[row], last = True, row
                 break
-    return found

@@ -20,7 +20,6 @@ def previous(values: NDArray[Any], first: Any = np.nan) -> NDArray[Any]:
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
-@kernel()
 def trailing_mean(
     values: Floats, half_life: float, starts: Flags, prior: float = 0.0, prior_weight: float = 0.0
 ) -> Floats:
@@ -28,17 +27,21 @@ def trailing_mean(
 
     `half_life` and `prior_weight` count observations, so a NaN neither adds nor ages anything.
     """
-    decay = 0.5 ** (1 / half_life)
-    mean, weight = prior, prior_weight
-    result = np.empty(values.size)
-    for row in range(values.size):
+    result = np.array(values, float)
+    _to_means(result, 0.5 ** (1 / half_life), starts, float(prior), float(prior_weight))
+    return result
+
+
+@kernel(_nrt=False)
+def _to_means(values: Floats, decay: float, starts: Flags, prior: float, worth: float) -> None:
+    mean, weight = prior, worth
+    for row in range(len(values)):
         if starts[row]:
-            mean, weight = prior, prior_weight
+            mean, weight = prior, worth
         if not np.isnan(values[row]):
             weight = decay * weight + 1
             mean += (values[row] - mean) / weight
-        result[row] = mean if weight > 0 else np.nan
-    return result
+        values[row] = mean if weight > 0 else np.nan
 
 
 class Lagged:

@@ -62,6 +62,7 @@ class HedgeRegression:
         self._own_normal = np.zeros((bonds, own, own + 1))
         self._recent = np.zeros((bonds, width + 2))
         self._noise = np.zeros((bonds, 4))
+        self._scratch = np.empty(width + 2), np.empty((own, own + 1))
         self.pooled = np.zeros(width)
         self.own = np.zeros((bonds, own))
 
@@ -81,7 +82,7 @@ class HedgeRegression:
             self.pooled,
             self.own,
         )
-        _learn(bonds, rows, days, reference, *self._settings, *state)
+        _learn(bonds, rows, days, reference, *self._settings, *state, *self._scratch)
         normal = self._peer_normal
         self.pooled[:] = np.linalg.solve(normal[:, :-1] + self._ridge, normal[:, -1])
 
@@ -99,7 +100,7 @@ class HedgeRegression:
         return np.minimum(share, most)
 
 
-@kernel()
+@kernel(_nrt=False)
 def _learn(
     bonds: Ints,
     rows: Floats,
@@ -115,9 +116,10 @@ def _learn(
     noise: Floats,
     pooled: Floats,
     own: Floats,
+    now: Floats,
+    system: Floats,
 ) -> None:
     width, count = pooled.size, own.shape[1]
-    now, system = np.empty(width + 2), np.empty((count, count + 1))
     for place, n in enumerate(bonds):
         # `now` is x, y, and y less what the peers predict, each for one day's worth of time.
         scale = 1 / np.sqrt(days[place])
@@ -156,7 +158,7 @@ def _learn(
             own[n, i] = system[i, count] / system[i, i]
 
 
-@kernel()
+@kernel(_nrt=False, no_cpython_wrapper=True)
 def _solve(system: Floats) -> None:
     """Reduce a small positive definite system to a diagonal, in place, without a LAPACK call."""
     for pivot in range(len(system)):

@@ -67,22 +67,25 @@ def _yields(universe: Universe, price: Floats, end: Dates, payment: Floats) -> F
         before = schedule.ends < end[n]
         days = np.append(schedule.ends[before], end[n]).astype(np.int64)
         amounts = np.append(schedule.amounts[before], payment[n])
-        rate = _solve(universe.dates[rows].astype(np.int64), price[rows], days, amounts)
+        rate = result[rows]
+        _solve(universe.dates[rows].astype(np.int64), price[rows], days, amounts, rate)
         result[rows] = schedule.frequency * np.expm1(rate / schedule.frequency)
     return result
 
 
-@kernel()
-def _solve(today: Ints, price: Floats, days: Ints, amounts: Floats) -> Floats:
+@kernel(_nrt=False)
+def _solve(today: Ints, price: Floats, days: Ints, amounts: Floats, result: Floats) -> None:
     """Newton's method on the log of the value, which is convex and so never leads it astray."""
-    result = np.full(len(today), np.nan)
+    first = 0
     for row in range(len(today)):
         if not price[row] > 0.0 or today[row] >= days[-1]:
             continue
+        while days[first] <= today[row]:
+            first += 1
         rate = 0.0
         for _ in range(50):
             value = duration = 0.0
-            for k in range(np.searchsorted(days, today[row], "right"), len(days)):
+            for k in range(first, len(days)):
                 years = (days[k] - today[row]) / DAYS_A_YEAR
                 worth = amounts[k] * np.exp(-rate * years)
                 value, duration = value + worth, duration + worth * years
@@ -93,4 +96,3 @@ def _solve(today: Ints, price: Floats, days: Ints, amounts: Floats) -> Floats:
             if abs(step) < 1e-8:
                 break
         result[row] = min(rate, _STEEPEST)
-    return result
