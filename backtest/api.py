@@ -34,11 +34,13 @@ from backtest.output import check_writable, staged_folder
 from backtest.repeat import Repeat, load_market
 from backtest.strategies import lookup
 from backtest.strategies.lookup import StrategyLike
+from backtest.warm_up import compiling_ahead
 
 FUND_FILES = ("fund.parquet", "fills.parquet")
 _OWN_COMMANDS = ("cds", "basket", "barrier")
 
 
+@compiling_ahead()
 def run(
     market: Market | str | Path,
     strategies: StrategyLike | Iterable[StrategyLike] | None = None,
@@ -81,6 +83,7 @@ def run(
     return repeat.attached(result)
 
 
+@compiling_ahead()
 def fund(
     market: Market | str | Path,
     select: SelectionLike,

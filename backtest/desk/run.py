@@ -37,12 +37,14 @@ from backtest.products.convertible.calendar import choose_bonds, market_dates
 from backtest.products.convertible.product import Convertibles
 from backtest.repeat import Repeat, load_market
 from backtest.strategies.lookup import StrategyLike
+from backtest.warm_up import compiling_ahead
 
 _AHEAD_DAYS = 7
 _ON_REQUEST = ("government", "straight", "ascot", "fx")
 """Instruments that a product's book has only if they are asked for."""
 
 
+@compiling_ahead()
 def orders(
     market: Market | str | Path,
     book: Any,

@@ -12,7 +12,7 @@ The true rule is simulated with a fixed seed, so that each result depends on its
 import threading
 from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -133,39 +133,52 @@ def _lost(days: int, window: int, count: int, age: int, wait: int) -> Floats:
     While the counted closes leave the window, a new one can only take the place of one that left.
     So the test is met before they start to leave, or when the wait ends, or else without them.
     """
-    last = min(max(window - age - count, wait, 1), window)
-    needed = days - min(max(window - age - last, 0), count)
-    return _lost_by(days, window, max(needed, 0), max(wait, 1))[:, last - 1]
+    wait = max(wait, 1)
+    last = min(max(window - age - count, wait), window)
+    needed = max(days - min(max(window - age - last, 0), count), 0)
+    later = _lost_by_day(days, window, needed)[:, wait:last].sum(axis=1)
+    return (_lost_by_count(days, window, wait)[:, needed] + later) / _PATHS
 
 
 @cache
-def _lost_by(days: int, window: int, needed: int, wait: int) -> Floats:
-    """That loss by start and day, if `needed` new closes are enough up to that day."""
-    fresh, gaps, without = _simulated(days, window)
-    enough = _first(fresh, needed)
-    start, path = np.nonzero(enough < window)
-    day = enough[start, path]
-    when = np.maximum(day, wait - 1)
-    lost = _shortfall(gaps(when, start, path), 4 * window - 1.0 - when) - without[start, path]
-    by_day = np.bincount(start * window + day, lost, len(_STARTS) * window).reshape(-1, window)
-    return (without.sum(axis=1)[:, None] + by_day.cumsum(axis=1)) / _PATHS
+def _lost_by_day(days: int, window: int, needed: int) -> Floats:
+    """By start and day: what more is lost by the paths that then first have `needed` new closes."""
+    fresh, lost, _ = _simulated(days, window)
+    enough = _first(fresh, needed).ravel()
+    paths = np.flatnonzero(enough < window)
+    cells = paths // _PATHS * window + enough[paths]
+    return np.bincount(cells, lost(enough[paths], paths), len(_STARTS) * window).reshape(-1, window)
 
 
-@lru_cache(maxsize=4)
-def _simulated(days: int, window: int) -> tuple[Ints, Callable[..., Floats], Floats]:
-    """The first window's new closes beyond the trigger, by day, start and path; the distances to
-    the usual barrier; and the distance lost where those closes alone meet the test."""
+@cache
+def _lost_by_count(days: int, window: int, wait: int) -> Floats:
+    """By start and count: all that is lost, if that many new closes are enough as the wait ends."""
+    fresh, lost, without = _simulated(days, window)
+    paths = np.arange(fresh[0].size)
+    cells = paths // _PATHS * (window + 1) + fresh[wait - 1].ravel()
+    each = np.bincount(cells, lost(wait - 1, paths), len(_STARTS) * (window + 1))
+    return without[:, None] + each.reshape(-1, window + 1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+
+@lru_cache(maxsize=8)
+def _simulated(days: int, window: int) -> tuple[Ints, Callable[[Any, Ints], Floats], Floats]:
+    """The first window's new closes beyond the trigger, by day, start and path.
+
+    The third is each start's loss if those alone must meet the test. The second gives what more
+    some paths lose by ending on given days. It numbers the paths through all the starts.
+    """
     starts, horizon = _STARTS * np.sqrt(window), 4 * window
-    walks, usual = _walks(_PATHS, horizon), _barrier(days, window).level
+    walks, gaps = _walks(_PATHS, horizon), (_barrier(days, window).level - starts).repeat(_PATHS)
     counts = _counts(walks[:, None] > -starts.astype(np.float32)[:, None], window)
+    when, without = _first(counts, days).ravel(), np.zeros(len(gaps))
 
-    def gaps(day: Ints, start: Ints, path: Ints) -> Floats:
-        return usual - starts[start] - walks[day, path]
+    def lost(day: Any, paths: Ints) -> Floats:
+        gap = gaps[paths] - walks[day, paths % _PATHS]
+        return _shortfall(gap, horizon - 1.0 - day) - without[paths]
 
-    when, without = _first(counts, days), np.zeros(counts.shape[1:])
-    met = np.nonzero(when < horizon)
-    without[met] = _shortfall(gaps(when[met], *met), horizon - 1.0 - when[met])
-    return counts[:window].copy(), gaps, without
+    met = np.flatnonzero(when < horizon)
+    without[met] = lost(when[met], met)
+    return counts[:window].copy(), lost, without.reshape(-1, _PATHS).sum(axis=1)
 
 
 @lru_cache(maxsize=2)
