@@ -53,6 +53,9 @@ NODE_FIELDS = RESPONSE + 1
 # conversion, where a call for cash starts, and either side of the spot.
 FORCED, SOFT, UNDER_SPOT, OVER_SPOT = range(4)
 
+_RESCALED = 16
+"""The product of this many diagonals cannot overflow."""
+
 
 class Bounds(NamedTuple):
     """From `barrier` up a rational issuer calls. Up to `put_trigger` the holder can have `put`.
@@ -160,10 +163,12 @@ def eliminate(grid: Grid, span: Vector, target: Vector, bounds: Bounds) -> None:
         edge_slope, edge_response = span * upper * pivot, span * resetting * pivot
         inner = if_less(first, load(market, 0, tridiagonal.TOP), first, -1.0)
         beside = if_less(0.0, under, inner, -1.0)
-    slope, level, response = zero, zero, zero
+    # The slope is carried as `top` over `bottom`, so that no node waits for a division.
+    top, bottom, level, response = zero, repeat(1.0), zero, zero
     for node in range(count):
         lower, diagonal, upper, known = _equation(nodes, node, span, target)
-        pivot = 1.0 / (diagonal - lower * slope)
+        earlier, bottom = bottom, fma(diagonal, bottom, (0.0 - lower) * top)
+        pivot, top = earlier / bottom, upper * earlier
         slope, level = upper * pivot, fma(lower, level, known) * pivot
         response = fma(lower, response, span * load(nodes, node, RESETTING)) * pivot
         if putting:
@@ -171,16 +176,17 @@ def eliminate(grid: Grid, span: Vector, target: Vector, bounds: Bounds) -> None:
             held = fma(slope, above, level)
             at_edge = at_node(beside, node, 0.0 - fma(edge_slope, above, edge_level))
             better = 0.0 - if_less(bounds.put_trigger, stock, at_edge, 0.0 - bounds.put)
-            level = if_less(
-                held, better, if_less(bounds.put_trigger, stock, edge_level, bounds.put), level
-            )
-            slope = if_less(
-                held, better, if_less(bounds.put_trigger, stock, edge_slope, 0.0), slope
-            )
-            response = if_less(
-                held, better, if_less(bounds.put_trigger, stock, edge_response, 0.0), response
-            )
+            if any_less(held, better):
+                fixed = if_less(bounds.put_trigger, stock, edge_level, bounds.put)
+                level = if_less(held, better, fixed, level)
+                fixed = if_less(bounds.put_trigger, stock, edge_response, 0.0)
+                response = if_less(held, better, fixed, response)
+                fixed = if_less(bounds.put_trigger, stock, edge_slope, 0.0)
+                slope = if_less(held, better, fixed, slope)
+                top, bottom = if_less(held, better, fixed, top), if_less(held, better, 1.0, bottom)
             putting = any_less(stock, bounds.put_trigger)
+        if node % _RESCALED == _RESCALED - 1:
+            top, bottom = slope, repeat(1.0)
         store(nodes, node, SLOPE, slope)
         store(nodes, node, LEVEL, level)
         store(nodes, node, RESPONSE, response)
