@@ -84,11 +84,11 @@ class Days:
 
     @cached_property
     def _keys(self) -> Ints:
-        return self.series * _SPAN + self.dates.view(np.int64)
+        return keys_of(self.series, self.dates)
 
     def find(self, series: Ints, dates: Dates | np.datetime64) -> Ints:
         """The latest row of each series that is dated up to each date, or -1."""
-        rows = np.searchsorted(self._keys, series * _SPAN + dates.astype(np.int64), "right") - 1
+        rows = np.searchsorted(self._keys, keys_of(series, dates), "right") - 1
         return np.where((series >= 0) & (rows >= self.bounds[series]), rows, -1)
 
     def previous(self, values: NDArray[Any], first: Any = np.nan) -> NDArray[Any]:
@@ -146,6 +146,11 @@ class Days:
         moved = self.last_row(seen & ~np.isnan(before) & (values != before))
         count = np.cumsum(seen)
         return np.where(moved < 0, 0, count - count[moved])
+
+
+def keys_of(series: Ints, dates: Dates | np.datetime64) -> Ints:
+    """Numbers that are in the order of series and then of date."""
+    return series * _SPAN + dates.astype(np.int64)
 
 
 def take(values: NDArray[Any], rows: Ints, blank: Any = np.nan) -> NDArray[Any]:

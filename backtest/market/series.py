@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import Dates, Floats, Ints
-from backtest.days import Days, take
+from backtest.days import Days, keys_of, take
 from backtest.market.panels import days_of
 
 
@@ -14,11 +14,12 @@ class Series:
     """The rows of `frame` whose `key` is one of `names`, as `days` in the order of those names."""
 
     def __init__(self, frame: pd.DataFrame, key: str, names: Sequence[str]):
-        series = pd.Index(names).get_indexer(frame[key]).astype(np.int64)
+        codes, found = pd.factorize(frame[key])
+        series = np.append(pd.Index(names).get_indexer(found), -1).astype(np.int64)[codes]
         dates = days_of(frame["date"])
         chosen = np.flatnonzero(series >= 0)
         self._frame = frame
-        self._rows = chosen[np.lexsort((dates[chosen], series[chosen]))]
+        self._rows = chosen[np.argsort(keys_of(series[chosen], dates[chosen]), kind="stable")]
         self.days = Days(series[self._rows], dates[self._rows], len(names))
 
     def __contains__(self, column: str) -> bool:

@@ -20,7 +20,7 @@ def refreshed(pricer: Pricer, spread_bp: Floats, days: Flags) -> Flags:
     if move == 0:
         return days
     rows, chosen = np.flatnonzero(days), np.zeros(len(days), bool)
-    levels = np.column_stack(
+    levels = np.array(
         [
             np.log1p(universe.parity[rows]) / move,
             np.log(pricer.volatility[rows]) / _VOLATILITY_MOVE,
@@ -32,7 +32,7 @@ def refreshed(pricer: Pricer, spread_bp: Floats, days: Flags) -> Flags:
             pricer.contracts.which[rows],
         ]
     )
-    chosen[rows] = moved(levels)
+    chosen[rows] = moved(levels.T)
     return chosen
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from backtest.arrays import Flags, Floats
+from backtest.arrays import Flags, Floats, Ints
 from backtest.days import take
 from backtest.models.convertible import Convertible
 from backtest.products.convertible.universe import Universe
 
 _ROUNDING = 1e-9
+_CLOSES = ("closes", 0.0)
 
 
 class Count(NamedTuple):
@@ -41,21 +42,38 @@ def count(universe: Universe, clause: str, cushion: float = 0.0) -> Count:
     return universe.counts[clause, cushion]
 
 
+def _closes(universe: Universe) -> dict[int, tuple[Floats, Ints]]:
+    """For each bond with a trigger: its parity at each close, and each bond-day's latest close."""
+    if _CLOSES not in universe.counts:
+        stocks = universe.stocks
+        closed = np.flatnonzero(stocks.close_date == stocks.days.dates)
+        bounds = np.searchsorted(closed, stocks.days.bounds)
+        rows = {
+            n: closed[slice(*bounds[issuer : issuer + 2])]
+            for n, (terms, issuer) in enumerate(zip(universe.terms, universe.issuers, strict=True))
+            if any(_test(terms.contract, clause)[0] for clause in ("call", "put", "reset"))
+        }
+        sizes, every = [len(own) for own in rows.values()], np.concatenate([[], *rows.values()])
+        dates, worth = (own[every.astype(int)] for own in (stocks.days.dates, stocks.worth))
+        parity = worth * universe.conversion.shares(np.fromiter(rows, int).repeat(sizes), dates)
+        parts = (np.split(own, np.cumsum(sizes)) for own in (parity, dates))
+        universe.counts[_CLOSES] = {
+            n: (own, np.searchsorted(on, universe.dates[universe.days.rows(n)], "right") - 1)
+            for n, own, on in zip(rows, *parts, strict=False)
+        }
+    return universe.counts[_CLOSES]
+
+
 def _count(universe: Universe, clause: str, cushion: float) -> Count:
-    stocks, size = universe.stocks, len(universe.days)
+    size, closes_seen = len(universe.days), _closes(universe)
     found = Count(np.full(size, -1, np.int16), np.zeros(size, np.int16), np.zeros(size, bool))
     for n, terms in enumerate(universe.terms):
         triggers, days, window = _test(terms.contract, clause)
         if not triggers or universe.is_straight[n]:
             continue
-        rows, own = universe.days.rows(n), stocks.days.rows(universe.issuers[n])
-        closed = stocks.close_date[own] == stocks.days.dates[own]
-        dates = stocks.days.dates[own][closed]
-        parity = stocks.worth[own][closed] * universe.conversion.shares(
-            np.full(len(dates), n), dates
-        )
-        latest = np.searchsorted(dates, universe.dates[rows], "right") - 1
-        place = np.arange(len(dates))
+        rows = universe.days.rows(n)
+        parity, latest = closes_seen[n]
+        place = np.arange(len(parity))
         # Last to first, so that each day is left with the trigger in force, or else the next.
         for k, (trigger, until) in enumerate(reversed(triggers)):
             level = 100 * trigger * (1 + cushion) - _ROUNDING
