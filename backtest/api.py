@@ -19,15 +19,9 @@ from backtest.engine.result import Result
 from backtest.engine.strategy import Strategy, Unhedged
 from backtest.errors import InputError
 from backtest.funds import lookup as selections
-from backtest.funds.compare import compare as compare_funds
-from backtest.funds.converted import without_sales
 from backtest.funds.dated import Trades
-from backtest.funds.figures import check_benchmark
 from backtest.funds.lookup import SelectionLike
-from backtest.funds.mandate import Mandate
-from backtest.funds.replay import with_all_traded
 from backtest.funds.rules import FundRules
-from backtest.funds.universe import Universe
 from backtest.market.market import Market
 from backtest.notes import Note, concerning
 from backtest.output import check_writable, staged_folder
@@ -114,6 +108,14 @@ def fund(
     >>> int(result.fund["bonds"].iloc[0])
     2
     """
+    # Imported here, so that a run starts sooner.
+    from backtest.funds.compare import compare as compare_funds
+    from backtest.funds.converted import without_sales
+    from backtest.funds.figures import check_benchmark
+    from backtest.funds.mandate import Mandate
+    from backtest.funds.replay import with_all_traded
+    from backtest.funds.universe import Universe
+
     options = rules or FundRules(), costs or Costs(), rebalance or Rebalance(), lag
     mandate = Mandate(selections.resolve(select), capital, *options)
     product = checked_product(product)

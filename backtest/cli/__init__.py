@@ -3,6 +3,8 @@
 Command modules import the library inside their functions, so that `--help` answers at once.
 """
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -70,6 +72,10 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A fault in the user's input gives one message and exit status 2."""
     given = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        # Imports make many objects and no garbage. Searching them takes a tenth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     # Taken out here, so that every command accepts it in any place.
     rest = [argument for argument in given if argument != "--debug"]
     for stream in (sys.stdout, sys.stderr):

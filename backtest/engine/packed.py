@@ -64,9 +64,9 @@ def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """
     if len(parts) == 1:
         return parts[0].reset_index(drop=True)
-    columns = {}
-    for name in list(parts[0].columns):
-        pieces = [part.pop(name) for part in parts]
+    columns, loose = {}, [dict(parts.pop(0).items()) for _ in range(len(parts))]
+    for name in list(loose[0]):
+        pieces = [part.pop(name) for part in loose]
         if isinstance(pieces[0].dtype, pd.CategoricalDtype):
             columns[name] = pd.api.types.union_categoricals(pieces, sort_categories=True)
         else:

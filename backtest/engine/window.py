@@ -13,6 +13,7 @@ from backtest.arrays import NO_DATE, Floats, Ints
 from backtest.days import Days, take
 from backtest.engine.book import POSITION, Book, Field
 from backtest.engine.cursor import Cursor
+from backtest.engine.instrument import Instrument
 from backtest.engine.ledger import Ledger
 from backtest.engine.market_fields import GrowingTable, MarketFields
 from backtest.engine.view import View
@@ -33,6 +34,7 @@ class Window:
         self._t, self._clock = 0, ledger.clock
         self._clock[0] = self._day_numbers[0]
         self._positions = tuple(book.names)
+        self._instruments = tuple(name for name in book.instruments if name != POSITION)
         self._cursors: dict[int, Cursor] = {}
         self._rows = self._cursor(book.days).today[:-1]
         self._readers: dict[str, Callable[[], NDArray[Any]]] = {}
@@ -49,6 +51,7 @@ class Window:
         }
         currency = book.positions["currency"].to_numpy(str)
         self._constants = {"quantity": quantity, "currency": currency, **book.constants}
+        self._gains: dict[str, Callable[[], Floats]] = {}
         self._histories: dict[tuple[str, bool], tuple[NDArray[Any], int, Floats]] = {}
         self._tables: dict[str, GrowingTable] = {}
 
@@ -72,7 +75,7 @@ class Window:
         return tuple(sorted({*self._fields, *self._constants, *self._columns.names}))
 
     def instruments(self) -> tuple[str, ...]:
-        return tuple(name for name in self._book.instruments if name != POSITION)
+        return self._instruments
 
     def today(self, name: str) -> NDArray[Any]:
         if name not in self._readers:
@@ -80,7 +83,9 @@ class Window:
             if found is None:
                 raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
             self._readers[name] = self._reader(found) if isinstance(found, Field) else found.copy
-        return _frozen(self._readers[name]())
+        values = self._readers[name]()
+        values.setflags(write=False)
+        return values
 
     def by_position(self, question: str, name: str) -> bool:
         """Whether an answer has an entry for each position, as all but some constants do."""
@@ -111,7 +116,8 @@ class Window:
             kept = kept[-max(end - start, len(kept) - end + stop, 1) :]
             shown = kept[len(kept) - end + start :].copy()
         self._histories[name, days is None] = kept, end, self._quantity.copy()
-        return _frozen(shown)
+        shown.setflags(write=False)
+        return shown
 
     def held(self, name: str) -> Floats:
         own = self._book.instrument(name)
@@ -120,21 +126,9 @@ class Window:
         return np.zeros(shape) if holding is None else holding.held.reshape(shape).copy()
 
     def gain(self, name: str) -> Floats:
-        book = self._book
-        own, shared = book.instrument(name), book.instruments[name].shared
-        cursor = self._cursor(book.days)
-        rows, latest = cursor.today[:-1], cursor.latest[:-1]
-        gain = own.gain(np.maximum(rows, 0))
-        gain[rows < 0] = 0.0
-        early = (latest < 0) | (rows == book.days.bounds[:-1])
-        gain[early] = np.nan
-        if shared is not None and early.any():
-            # Strategies may learn from a shared instrument before the position's own days begin.
-            series = shared.series[early]
-            rows = self._cursor(shared.days).today[series]
-            known = rows > np.maximum(shared.days.bounds[series], 0)
-            gain[np.flatnonzero(early)[known]] = book.instruments[name].gain(rows[known])
-        return gain
+        if name not in self._gains:
+            self._gains[name] = self._gain_reader(name)
+        return self._gains[name]()
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
@@ -159,20 +153,40 @@ class Window:
 
     def _reader(self, field: Field) -> Callable[[], NDArray[Any]]:
         """What gives today's entry for each position. It is called often, so it has no choices."""
-        shared, values = field.shared, field.values
+        shared, values = field.shared, _padded(field.values, _blank(field))
         cursor = self._cursor(shared.days if shared else self._book.days)
         source = cursor.today if field.event else cursor.latest
         series = slice(-1) if shared is None else shared.series
-        blank, before = _blank(field), field.before and self._reader(field.before)
+        before = field.before and self._reader(field.before)
         quantity = self._quantity.reshape(-1, *[1] * (values.ndim - 1)) if field.sized else None
 
         def read() -> NDArray[Any]:
             rows = source[series]
-            found = take(values, rows, blank)
+            found = values.take(rows, 0)
             if before:
                 absent = rows < 0
                 found[absent] = before()[absent]
             return found if quantity is None else found * quantity
+
+        return read
+
+    def _gain_reader(self, name: str) -> Callable[[], Floats]:
+        book = self._book
+        own, stored = book.instrument(name), book.instruments[name]
+        cursor, gains = self._cursor(book.days), _gains(own, book.days, 0.0)
+        first = _padded(book.days.first, False)
+        # Strategies may learn from a shared instrument before the position's own days begin.
+        earlier = None
+        if stored.shared is not None:
+            shared = _gains(stored, stored.shared.days, np.nan)
+            earlier = self._reader(Field(shared[:-1], event=True, shared=stored.shared))
+
+        def read() -> Floats:
+            found = gains.take(self._rows, 0)
+            early = first.take(self._rows) | (cursor.latest[:-1] < 0)
+            if np.count_nonzero(early):
+                found[early] = earlier()[early] if earlier else np.nan
+            return found
 
         return read
 
@@ -193,10 +207,17 @@ class Window:
         return values
 
 
+def _gains(instrument: Instrument, days: Days, blank: float) -> Floats:
+    """What one unit gains on each row, padded. There is no such thing on a series' first."""
+    gains = instrument.gain(np.arange(len(days)))
+    gains[days.first] = np.nan
+    return _padded(gains, blank)
+
+
+def _padded(values: NDArray[Any], blank: Any) -> NDArray[Any]:
+    """With one more row, which is what row -1 then reads."""
+    return np.concatenate([values, np.full((1, *values.shape[1:]), blank, values.dtype)])
+
+
 def _blank(field: Field) -> Any:
     return _BLANKS.get(field.values.dtype.kind, np.nan)
-
-
-def _frozen(values: NDArray[Any]) -> NDArray[Any]:
-    values.setflags(write=False)
-    return values

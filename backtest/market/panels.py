@@ -11,7 +11,6 @@ from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.models.cds import ZeroCurve, quoted_spread_bp, standard_maturity
 from backtest.models.cds.standards import INDEX_NAME, fixed_coupon_bp, roll_dates
-from backtest.models.interpolation import at_tenor
 from backtest.notes import Note, counted
 
 RATE_YEARS = np.array([0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 100])
@@ -203,4 +202,6 @@ def _dollar_rates(market: Market, dates: Dates) -> Floats:
         return np.zeros((len(dates), len(RATE_YEARS)))
     days, place = np.unique(dates, return_inverse=True)
     curve = rate_curve(market, "USD", days)
+    from backtest.models.interpolation import at_tenor  # Reading a market needs no Numba.
+
     return np.nan_to_num(at_tenor(curve.tenors, curve.values[:, None], RATE_YEARS))[place]

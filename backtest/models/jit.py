@@ -80,7 +80,9 @@ class _SourceCache(FunctionCache):
 
                     stack.enter_context(_uncollected())
                     with contextlib.suppress(OSError, NotImplementedError):
-                        stack.enter_context(FileLock(self.index.with_suffix(".nbl"), _PATIENCE))
+                        lock = self.index.with_suffix(".lock")
+                        stack.enter_context(FileLock(lock, _PATIENCE))
+                        stack.callback(_remove, lock)
                 return compile(signature)
 
         return compile_once
@@ -94,11 +96,16 @@ class _SourceCache(FunctionCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         """Also remove the entries of this file's earlier source, and of files that have gone."""
         with contextlib.suppress(OSError):  # A full disk only means compiling again.
-            for entry in Path(self.cache_path).glob("*.nb[icl]"):
+            for entry in Path(self.cache_path).glob("*.nb[ic]"):
                 owner = self._file.with_stem(entry.name.partition(".")[0])
                 if not owner.exists() or (owner == self._file and self._key not in entry.name):
                     entry.unlink(missing_ok=True)
             super().save_overload(signature, result)
+
+
+def _remove(lock: Path) -> None:
+    with contextlib.suppress(OSError):  # On Windows, filelock removes it.
+        lock.unlink()
 
 
 @contextlib.contextmanager

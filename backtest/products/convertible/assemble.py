@@ -37,13 +37,13 @@ from backtest.products.convertible.measures import measures
 from backtest.products.convertible.opening import Opening, opening_of
 from backtest.products.convertible.pricer import RISKS
 from backtest.products.convertible.rate_hedges import key_rate_fields, rate_hedges
+from backtest.products.convertible.scenarios import unit_gains
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.settlement import Settlement, settle
 from backtest.products.convertible.shocks import Revaluer
 from backtest.products.convertible.spreads import SOURCES
 from backtest.products.convertible.stock_hedges import stock_hedges
 from backtest.products.convertible.straight import value_straight
-from backtest.products.convertible.stress import unit_gains
 from backtest.products.convertible.terms import assumptions, unpriced
 from backtest.products.convertible.universe import Universe
 from backtest.products.convertible.valuation import Valued, value_bonds

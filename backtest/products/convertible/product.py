@@ -14,8 +14,6 @@ from backtest.engine.strategy import Strategy
 from backtest.market.clauses import is_straight
 from backtest.market.market import Market
 from backtest.memory import release_freed
-from backtest.products.convertible.assemble import build_book
-from backtest.products.convertible.calendar import choose_bonds
 from backtest.products.convertible.settings import Settings
 from backtest.products.convertible.strategies.ascot import Ascot
 from backtest.products.convertible.strategies.bs_delta import BsDelta
@@ -70,6 +68,8 @@ class Convertibles(Settings, Product):
         """Straight bonds bring strategies of their own and, if they are alone, the baseline."""
         if type(self) is not Convertibles or not is_straight(market["bonds"]).any():
             return self
+        from backtest.products.convertible.calendar import choose_bonds
+
         straight = is_straight(choose_bonds(market, self)[0])
         if not straight.any():
             return self
@@ -77,6 +77,9 @@ class Convertibles(Settings, Product):
         return kind(**{name: getattr(self, name) for name in settings.names(self)})
 
     def build(self, market: Market, needs: frozenset[str], progress: bool) -> Book:
+        # A run whose book is cached starts sooner without the pricers.
+        from backtest.products.convertible.assemble import build_book
+
         book = build_book(market, self, needs, progress)
         release_freed(len(book.days))
         return book

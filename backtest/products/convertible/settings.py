@@ -11,7 +11,6 @@ import pandas as pd
 from backtest import settings
 from backtest.errors import InputError, unknown_name
 from backtest.market.ratings import notch
-from backtest.models.convertible import MODELS
 
 
 @runtime_checkable
@@ -109,8 +108,11 @@ class Settings:
         settings.normalise(self)
         object.__setattr__(self, "proxies", tuple(dict.fromkeys(filter(None, self.proxies))))
         settings.require(self, "government_frequency", 1, 12)
-        if isinstance(self.model, str) and self.model not in (*MODELS, "data"):
-            raise unknown_name("model", self.model, [*MODELS, "data"])
+        if isinstance(self.model, str) and self.model != Settings.model:
+            from backtest.models.convertible import MODELS  # The pricers are slow to import.
+
+            if self.model not in (*MODELS, "data"):
+                raise unknown_name("model", self.model, [*MODELS, "data"])
         if self.face_amount == 0:
             raise InputError("face_amount is 0. Give the amount to hold; negative sells short.")
         if self.start and self.end and self.end < self.start:
