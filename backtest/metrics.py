@@ -68,16 +68,23 @@ class Timeline:
     def __init__(self, position: Ints, dates: Dates, fresh: Flags):
         self.position, self.dates, self.fresh = position, dates, fresh
         self.count = int(position[-1]) + 1
-        self._bounds = np.searchsorted(position, np.arange(self.count + 1))
-        first = np.diff(position, prepend=-1) != 0
-        weekdays = dates.astype(np.int64) + 3  # Day 0 is a Thursday.
-        weekdays = 5 * (weekdays // 7) + np.minimum(weekdays % 7, 5)
-        gaps = np.where(first, np.nan, weekdays - np.roll(weekdays, 1))
-        daily = pd.Series(gaps).groupby(position).transform("median").to_numpy() <= 1
-        days = np.where(daily & (gaps <= _LONGEST_HOLIDAY), 1.0, gaps * TRADING_DAYS / WEEKDAYS)
-        self.days = np.where(first, 0.0, np.maximum(days, 1.0))
-        self.years = np.where(first, 0.0, (dates - np.roll(dates, 1)).astype(float) / 365)
+        self.bounds = np.searchsorted(position, np.arange(self.count + 1))
+        """Position n has the rows from `bounds[n]` up to `bounds[n + 1]`."""
         self._intervals: dict[int, Intervals] = {}
+
+    @cached_property
+    def days(self) -> Floats:
+        first, weekdays = np.diff(self.position, prepend=-1) != 0, self.dates.astype(np.int64) + 3
+        weekdays = 5 * (weekdays // 7) + np.minimum(weekdays % 7, 5)  # Day 0 is a Thursday.
+        gaps = np.where(first, np.nan, weekdays - np.roll(weekdays, 1))
+        daily = pd.Series(gaps).groupby(self.position).transform("median").to_numpy() <= 1
+        days = np.where(daily & (gaps <= _LONGEST_HOLIDAY), 1.0, gaps * TRADING_DAYS / WEEKDAYS)
+        return np.where(first, 0.0, np.maximum(days, 1.0))
+
+    @cached_property
+    def years(self) -> Floats:
+        first = np.diff(self.position, prepend=-1) != 0
+        return np.where(first, 0.0, (self.dates - np.roll(self.dates, 1)).astype(float) / 365)
 
     def only(self, fresh: Flags) -> "Timeline":
         """The same rows, fresh only where `fresh` is true too."""
@@ -85,6 +92,7 @@ class Timeline:
             return self
         narrowed = copy.copy(self)
         narrowed.fresh, narrowed._intervals = self.fresh & fresh, {}
+        narrowed.days, narrowed.years = self.days, self.years
         return narrowed
 
     def days_a_year(self, year_days: int | None = None) -> Floats:
@@ -98,7 +106,7 @@ class Timeline:
 
     def total(self, values: Floats) -> Floats:
         """The sum of a daily series for each position."""
-        return totals(values, self._bounds)
+        return totals(values, self.bounds)
 
     def intervals(self, horizon: int = 1) -> Intervals:
         """Spans between fresh quotes about `horizon` trading days apart, with no overlap."""
@@ -130,7 +138,7 @@ def daily_variance(timeline: Timeline, returns: Floats, horizon: int = 1) -> Flo
     """Variance for one trading day, measured between fresh quotes. NaN under two intervals."""
     squares = scaled_returns(timeline, returns, horizon) ** 2
     total = timeline.intervals(horizon).by_position(squares, timeline.count)
-    return ratio(total, timeline.span_counts(horizon) - 1.0)
+    return ratio(total, (timeline.span_counts(horizon) - 1).astype(float))
 
 
 def paired_ratio(timeline: Timeline, own: Track, other: Track) -> Floats:

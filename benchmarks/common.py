@@ -39,3 +39,8 @@ def show(figures: Iterable[Figure]) -> None:
         verdict = "met" if figure.met else "MISSED"
         print(f"{figure.name}: {figure.value:.4g} {figure.unit} ({figure.target}: {verdict})")
         print(f"    {figure.detail}", flush=True)
+
+
+def ranged(ratios: Iterable[float]) -> str:
+    found = sorted(ratios)
+    return f"{found[0]:.3g} to {found[-1]:.3g} over {len(found)} runs"

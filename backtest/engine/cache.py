@@ -83,7 +83,8 @@ def cached_book(market: Market, product: Product, needs: frozenset[str], progres
         if key and shelf.unedited():
             path.parent.mkdir(parents=True, exist_ok=True)
             write_archive((key, book), path)
-        _evict(path, limit)
+        if key or shelf.written:
+            _evict(path, limit)
     except (OSError, TypeError, pa.ArrowException) as error:
         failure = error
     if shelf.damaged:

@@ -45,9 +45,9 @@ def failures(remedy: str, *passed: type[Exception]) -> Iterator[None]:
     """Turn a failure of the cluster into one clear error, unless it is of a kind to be `passed`."""
     try:
         yield
-    except (InputError, *passed):
-        raise
     except (Exception, CancelledError) as error:
+        if isinstance(error, (InputError, *passed)):
+            raise
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"The Dask cluster failed ({cause}). {remedy}") from error
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.costs import Costs
+from backtest.days import totals
 from backtest.engine import postings
 from backtest.engine.book import POSITION, Book
 from backtest.engine.packed import Packed
@@ -22,7 +23,8 @@ def columns(values: NDArray[Any] | None, dtype: type = float) -> NDArray[Any]:
     """An instrument's array as the kernels take it: rows by labels, and read-only."""
     if values is None:
         values = np.zeros((0, 0), dtype)
-    table = np.ascontiguousarray(values, dtype).reshape(len(values), -1 if len(values) else 0)
+    shape = len(values), -1 if len(values) else 0
+    table: NDArray[Any] = np.ascontiguousarray(values, dtype).reshape(shape)
     table.setflags(write=False)  # Or a kernel is compiled once for each kind.
     return table
 
@@ -42,13 +44,14 @@ class Ledger:
         count, accounts, rows = len(account), int(account.max()) + 1, len(book.rows)
         daily = np.zeros((postings.FIRST_PART + len(self.parts), rows))
         cash, fresh, step = np.zeros(accounts), book.life.fresh.copy(), book.days.step
-        places = *np.full((2, count), -1), np.zeros(1, np.int64)
+        places = np.full(count, -1), np.full(count, -1), np.zeros(1, np.int64)
         self.books = Books(*places, account, cash, np.zeros(count), step, daily, fresh)
         self.holdings: dict[str, Holding] = {}
         """Of each instrument that has been traded."""
         self._packed: dict[int | tuple[str, int], Packed] = {}
         self._whole = True
         self._slots: Ints | None = None
+        self._first_slots: list[int] = []
         self.clock = np.zeros(1, np.int64)
         """Today, counted from 1970."""
         self._nav, self._overnight = cash.copy(), np.zeros(count)
@@ -105,6 +108,7 @@ class Ledger:
     def open_day(self, rows: Ints) -> None:
         """Interest, corporate actions, defaults, cash flows and marks, on the live `rows`."""
         self.books.today[:], self._overnight[:] = rows, self._position
+        self._first_slots.append(self.books.used.item())
         for post in self._opening:
             post()
 
@@ -172,15 +176,24 @@ class Ledger:
         """Every line of an instrument's record, on some positions' latest days."""
         return self.holdings[name].record[:, self.books.slots[positions], labels]
 
+    def by_date(self, line: Floats) -> Floats:
+        """Before `pack`: a line of slots, such as one of `books.daily`, summed for each date."""
+        return totals(line, np.array([*self._first_slots, len(line)]))
+
     def _live(self, line: Floats, days: Ints | slice) -> Floats:
         """After the last date: the slots of some live days."""
         if self._slots is None:
-            self._slots = self.book.days.dates.view(np.int64)[self.book.life.live]
-            self._slots -= self._slots.min()
-            counts = np.bincount(self._slots)
-            postings.to_slots(self._slots, np.cumsum(counts) - counts)
+            dates = self.book.dates.astype(np.int64)
+            self._slots = self.book.days.dates.view(np.int64)[self.book.life.live] - dates[0]
+            first = np.zeros(dates[-1] - dates[0] + 1, np.int64)
+            first[dates - dates[0]] = self._first_slots
+            postings.to_slots(self._slots, first)
         slots = self._slots[days]
         return line.take(slots, axis=0) if line.any() else np.zeros((len(slots), *line.shape[1:]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled calls cannot be pickled, and a finished ledger has no more use for them."""
+        return vars(self) | {"_opening": [], "_closing": [], "_fills": {}}
 
     def pack(self, days: Ints | slice = _ALL) -> None:
         """After the last date: keep the daily figures in a fraction of the memory.
@@ -199,8 +212,12 @@ class Ledger:
 
     def pnl_parts(self, days: Ints | slice = _ALL) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""
+        return {name: self.column(place, days) for name, place in self.pnl_places.items()}
+
+    @property
+    def pnl_places(self) -> dict[str, int]:
         places = {part: postings.FIRST_PART + k for k, part in enumerate(self.parts)} | _FRICTIONS
-        return {f"pnl_{part}": self.column(place, days) for part, place in places.items()}
+        return {f"pnl_{part}": place for part, place in places.items()}
 
     def pnl(self) -> Floats:
         return sum(self.pnl_parts().values(), np.zeros(len(self.book.rows)))

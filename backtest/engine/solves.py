@@ -41,6 +41,7 @@ class Shelf:
     version: str
     unedited: Callable[[], bool]
     damaged: bool = False
+    written: bool = False
     failure: OSError | None = None
 
 
@@ -78,7 +79,7 @@ class Solves:
     def of(cls, names: Sequence[str]) -> "Solves | None":
         """None outside `kept_on`."""
         shelf = _shelf.get()
-        return shelf and cls(names, shelf)
+        return None if shelf is None else cls(names, shelf)
 
     def recall(self, keys: Keys) -> tuple[Flags, Floats]:
         """Which keys are known, and the figures of those."""
@@ -106,6 +107,7 @@ class Solves:
         try:
             if parts and self._shelf.unedited():
                 self._shelf.folder.mkdir(parents=True, exist_ok=True)
+                self._shelf.written = True
                 for n, new in parts.items():
                     self._write(n, new)
         except OSError as error:

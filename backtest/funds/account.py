@@ -148,13 +148,16 @@ class FundAccount(Accounts):
             quoted = universe.buyable[books.today]
             # What is waiting to be taken off the books cannot pay for bonds.
             closed = universe.closing[self.rows]
-            stuck = closed & (held != 0)
-            equity = nav - max(held[stuck] @ universe.value[self.rows[stuck]], 0.0)
+            equity = nav
+            if np.count_nonzero(closed):
+                stuck = closed & (held != 0)
+                equity -= max(held[stuck] @ universe.value[self.rows[stuck]], 0.0)
             wanted = self.choose(
                 view, self.orders.intended(held), quoted, equity if equity > 0 else nav
             )
             if wanted is not None:
-                self.orders.place(np.where(closed, np.nan, wanted))
+                wanted[closed] = np.nan
+                self.orders.place(wanted)
 
     def choose(self, view: View, held: Floats, quoted: Flags, equity: float) -> Floats | None:
         assert self.chooser

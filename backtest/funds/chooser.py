@@ -18,6 +18,7 @@ from backtest.funds.legs import Legs
 from backtest.funds.rules import FundRules
 from backtest.funds.selection import Ranking, Selection, as_array
 from backtest.funds.universe import Universe
+from backtest.models.jit import kernel
 from backtest.notes import Note, counted
 
 _LARGEST = 1e20
@@ -59,11 +60,10 @@ class Chooser:
         """
         selection, rules = self.selection, self._rules
         self._period = self._periods[t]
-        value = self._universe.value[rows]
-        is_open = ~self._universe.closing[rows] & (value > 0)
-        eligible = is_open & (quoted | (held != 0))
-        # The weight of one unit, before leverage.
-        each = np.where(is_open, value, 1.0) / (nav * rules.leverage)
+        universe, (is_open, eligible) = self._universe, np.empty((2, len(rows)), bool)
+        each = np.empty(len(rows))  # The weight of one unit, before leverage.
+        marks = universe.value, universe.closing, float(nav * rules.leverage)
+        _offer(rows, *marks, held, quoted, is_open, eligible, each)
         own: View
         extra: dict[str, Callable[[], Any]] = {
             "eligible": eligible.copy,
@@ -83,15 +83,13 @@ class Chooser:
             self.scores[t] = selection.scores
         if answer is None:
             return None
-        amounts = as_array(answer, view, selection.gives)
-        amounts[np.isnan(amounts)] = 0.0
-        for n in np.flatnonzero(~(np.abs(amounts) < _LARGEST))[:1]:
+        units = as_array(answer, view, selection.gives)
+        sizes = each if selection.gives == "weight" else np.full(len(each), self._unit)
+        if (n := _to_units(units, sizes, eligible, self._counts["ineligible"])) >= 0:
             raise InputError(
-                f"{self._who} gave {self._names[n]} a {selection.gives} of {amounts[n]:g} on "
+                f"{self._who} gave {self._names[n]} a {selection.gives} of {units[n]:g} on "
                 f"{view.date}. Look for a division by nearly zero."
             )
-        self._counts["ineligible"] += (amounts != 0) & ~eligible
-        units = amounts * eligible / (each if selection.gives == "weight" else self._unit)
         if self._caps is None:
             self._caps = screen.cap_groups(selection, view)
         if self._caps:
@@ -99,8 +97,7 @@ class Chooser:
         if selection.min_trade:
             small = (units * held > 0) & (np.abs(units - held) * each < selection.min_trade)
             units = np.where(small, held, units)
-        # With no quote today, a holding can be kept or ordered down, but not added to.
-        units = np.where(quoted, units, np.clip(units, np.minimum(held, 0), np.maximum(held, 0)))
+        _without_quotes(units, held, quoted)
         return rules.in_bond_lots(units, self._unit)
 
     def notes(self, view: View) -> list[Note]:
@@ -118,6 +115,45 @@ class Chooser:
                 )
             notes += counted("left out", code, message, self._names, counts, "times")
         return notes
+
+
+@kernel(_nrt=False)
+def _offer(
+    rows: Ints,
+    value: Floats,
+    closing: Flags,
+    capital: float,
+    held: Floats,
+    quoted: Flags,
+    is_open: Flags,
+    eligible: Flags,
+    each: Floats,
+) -> None:
+    """Fill in the last three, for each position."""
+    for n, row in enumerate(rows):
+        is_open[n] = not closing[row] and value[row] > 0
+        eligible[n] = is_open[n] and (quoted[n] or held[n] != 0)
+        each[n] = (value[row] if is_open[n] else 1.0) / capital
+
+
+@kernel(_nrt=False)
+def _to_units(amounts: Floats, sizes: Floats, eligible: Flags, refused: Floats) -> int:
+    """Divide the eligible amounts by their sizes. Gives the first that is too large, or -1."""
+    for n, amount in enumerate(amounts):
+        if abs(amount) >= _LARGEST:
+            return n
+        asked = abs(amount) > 0
+        refused[n] += asked and not eligible[n]
+        amounts[n] = amount / sizes[n] if asked and eligible[n] else 0.0
+    return -1
+
+
+@kernel(_nrt=False)
+def _without_quotes(units: Floats, held: Floats, quoted: Flags) -> None:
+    """With no quote today, a holding can be kept or ordered down, but not added to."""
+    for n in range(len(units)):
+        if not quoted[n]:
+            units[n] = min(max(units[n], min(held[n], 0.0)), max(held[n], 0.0))
 
 
 def _with_fields(view: View, extra: dict[str, Callable[[], Any]], fields: tuple[str, ...]) -> View:

@@ -48,13 +48,16 @@ def compare(
     labels = {"currency": universe.currency, "data": data}
     parts: dict[str, Any] = {name: Parts() for name in ("daily", "trades", "holdings", "fills")}
     funds: dict[str, pd.DataFrame] = {}
-    touched = np.zeros(len(book.rows), bool)
+    touched, ever = np.zeros(len(book.rows), bool), np.zeros(len(book.names), bool)
+    own = None
     with progress_bar("Running strategies", len(strategies), progress) as advance:
         for label, strategy in strategies.items():
             lacking = book.lacking(strategy.needs)
             if len(lacking) == len(book.names) and label != product.baseline.name:
                 notes += left_out("strategy_unsupported", lacking, label)
             else:
+                if own is not None:
+                    own.shrink()  # To make room for the next.
                 account, outcome = run_fund(universe, mandate, strategy)
                 # A fund holds a bond whether or not its strategy can hedge it in full.
                 own = Tables(account, replace(outcome, lacking={}), label)
@@ -63,9 +66,8 @@ def compare(
                     later.append(partial(_labelled, getattr(own, name), labels))
                 if label == UNHEDGED and account.chooser and account.chooser.scores:
                     tables["signal"] = signal_table(universe, account.chooser.scores, mandate.lag)
-                touched[own.days] = True
+                touched[own.days], ever[own.ever] = True, True
                 notes += [note for note in notes_of(own, lacking) if note not in notes]
-                own.shrink()
             advance(1)
     tables["fund"] = pd.concat(funds.values(), ignore_index=True).assign(**labels)
     dates = Path.of(max(funds.values(), key=len)).dates
@@ -84,7 +86,6 @@ def compare(
             row |= figures.against(path, Path.of(tables["benchmark"]), mandate.costs.year_days)
         summary.append(row | {"marking": marking[label], "data": data})
     days = np.flatnonzero(touched)
-    ever = np.unique(book.timeline.position[days])
     about = provenance(market, product, book) | {
         "marking": sorted(set(marking.values())),
         "start": str(dates[0]),
@@ -93,7 +94,7 @@ def compare(
         "settings": described(universe, mandate, {label: strategies[label] for label in funds}),
         "descriptions": descriptions({**strategies, "the selection": mandate.selection}),
     }
-    positions = book.positions.drop(columns=["quantity", "capital"]).iloc[ever]
+    positions = book.positions.drop(columns=["quantity", "capital"])[ever]
     return FundResult(
         summary=pd.DataFrame(summary),
         positions=positions.reset_index(drop=True),
@@ -163,10 +164,8 @@ def described(
 
 def marking_of(own: Tables) -> str:
     book = own.universe.local
-    modelled = (
-        book.positions["marking"].to_numpy()[book.timeline.position[own.days]] == MODEL_MARKED
-    )
-    if modelled.any() or own.universe.per_unit("model_marked", False)[book.rows[own.days]].any():
+    modelled = (book.positions["marking"][own.ever] == MODEL_MARKED).any()
+    if modelled or own.universe.per_unit("model_marked", False)[book.life.live][own.days].any():
         return MODEL_MARKED
     return MODEL_MARKED_HEDGE if own.outcome.hedge_is_model_marked else MARKET
 
@@ -174,8 +173,7 @@ def marking_of(own: Tables) -> str:
 def notes_of(own: Tables, lacking: Mapping[str, str]) -> list[Note]:
     """What the user should know about one pass. The selection's notes carry no strategy."""
     account, label, book = own.account, own.label, own.book
-    ever = np.bincount(book.timeline.position[own.days], minlength=len(book.names)) > 0
-    held = {name for name, was in zip(book.names, ever, strict=True) if was}
+    held = {name for name, was in zip(book.names, own.ever, strict=True) if was}
     notes = [*account.notes, *own.outcome.order_notes(label)]
     for note in left_out(
         "hedge_lacking", {n: why for n, why in lacking.items() if n in held}, label

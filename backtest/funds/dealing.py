@@ -55,7 +55,7 @@ class BondOrders:
         return _to_hedge(self._queue, held.copy()) if self.open else held
 
 
-@kernel()
+@kernel(_nrt=False)
 def _advance(queue: Floats, today: Ints, closing: Flags) -> None:
     for n, row in enumerate(today):
         if row < 0:
@@ -65,10 +65,11 @@ def _advance(queue: Floats, today: Ints, closing: Flags) -> None:
                 queue[age, n] = queue[age + 1, n]
             queue[age + 1, n] = np.nan
         if closing[row]:
-            queue[:, n] = np.nan
+            for age in range(len(queue)):
+                queue[age, n] = np.nan
 
 
-@kernel()
+@kernel(_nrt=False)
 def _fill(queue: Floats, held: Floats, today: Ints, quoted: Flags, waited: Ints) -> bool:
     """True if any order is left."""
     for n, row in enumerate(today):
@@ -76,7 +77,10 @@ def _fill(queue: Floats, held: Floats, today: Ints, quoted: Flags, waited: Ints)
             held[n, 0], queue[0, n] = queue[0, n], np.nan
         elif row >= 0 and not np.isnan(queue[0, n]):
             waited[n] += 1
-    return not np.isnan(queue).all()
+    for order in queue.flat:  # noqa: SIM110  Numba has no generator expressions.
+        if not np.isnan(order):
+            return True
+    return False
 
 
 @kernel()

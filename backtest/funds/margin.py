@@ -51,7 +51,7 @@ class Margin:
         return total
 
 
-@kernel()
+@kernel(_nrt=False)
 def _of_bonds(
     rows: Ints,
     bonds: Floats,
@@ -68,7 +68,7 @@ def _of_bonds(
     for n, row in enumerate(rows):
         if bonds[n, 0] == 0.0:
             continue
-        full, hedged = -bonds[n, 0] * delta[row], 0.0
+        full, hedged = -bonds[n, 0] * delta[row] if shares[n, 0] != 0.0 else 0.0, 0.0
         if full != 0.0:
             hedged = min(max(shares[n, 0] / full, 0.0), 1.0)
             shares[n, 0] -= hedged * full

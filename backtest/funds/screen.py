@@ -33,8 +33,7 @@ def filters(selection: Selection, view: View) -> Iterator[tuple[str, Flags, Flag
         yield "min_rating", rated <= notch(selection.min_rating), np.isnan(rated)
     if selection.min_size is not None and "amount_outstanding" not in view.fields:
         _column(view, "issue_size", "min_size")
-    limits = ("min_size", "min_price", "max_price", "min_years", "max_years")
-    for name in limits:
+    for name in ("min_size", "min_price", "max_price", "min_years", "max_years"):
         if (limit := getattr(selection, name)) is not None:
             values = view[name[4:].replace("years", "years_left")]
             passed = values >= limit if name.startswith("min") else values <= limit

@@ -156,8 +156,10 @@ def as_array(answer: Any, view: View, what: str) -> Floats:
             series = pd.Series(dict(answer), dtype=float) if isinstance(answer, Mapping) else answer
             answer = in_order(series, names, "bond", f"{what} of {view.date}")
         values = np.asarray(answer)
-        if values.dtype.kind in "biufO" and answer is not None:
-            return np.broadcast_to(values.astype(float), len(names)).copy()
+        if values.dtype.kind in "biufO" and answer is not None and values.ndim <= 1:
+            amounts = np.empty(len(names))
+            amounts[:] = values
+            return amounts
     except InputError:
         raise
     except (TypeError, ValueError):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from backtest.arrays import Dates, Floats, Ints
+from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.engine import frames, postings
 from backtest.engine.book import POSITION
 from backtest.engine.ledger import columns
@@ -14,6 +14,7 @@ from backtest.engine.outcome import Outcome
 from backtest.engine.packed import joined
 from backtest.funds.account import Close, FundAccount
 from backtest.funds.exposures import RISKS, unit_risks
+from backtest.models.jit import kernel
 
 
 class Lines(NamedTuple):
@@ -41,33 +42,28 @@ class Tables:
             touched[lines.row] = True
         # The day after a holding has its gain, and a day with a trade may have nothing else.
         touched = (touched | np.roll(touched, 1) & np.append(~self.book.days.first, False))[:-1]
-        touched[self.book.rows] |= outcome.ledger.column(postings.COSTS) != 0
-        place = self.universe.place - account.first
-        self.days = np.flatnonzero(
-            (touched & (place >= 0) & (place < len(self.dates)))[self.book.rows]
-        )
+        place, live = self.universe.place, self.book.life.live
+        within = ((place >= account.first) & (place < account.first + len(self.dates)))[live]
+        others = np.flatnonzero(within & ~(touched := touched[live]))
+        touched[others] = outcome.ledger.column(postings.COSTS, others) != 0
+        self.days = np.flatnonzero(touched & within)
         """The live days on which anything was held or traded."""
-        self._rows = self.book.rows[self.days]
-        self._date = place[self._rows]
+        self.ever = np.diff(np.searchsorted(self.days, self.book.timeline.bounds)) > 0
+        """For each position, whether it has such a day."""
 
     def _held(self, name: str) -> Lines:
         """A row's holding stands until the position's next, unless it is taken off the books."""
         universe, account = self.universe, self.account
-        record = self.outcome.held(name)
-        days, label = np.nonzero(record)
-        rows, units = self.book.rows[days], record[days, label]
-        position, start = (
-            self.book.days.series[rows],
-            np.maximum(universe.place[rows], account.first),
-        )
-        stop = np.minimum(universe.until[rows], account.closes[-1].t + (not account.stopped))
+        held, last = self.outcome.held(name), account.closes[-1].t + (not account.stopped)
+        until = np.minimum(universe.until, last)
         for t, gone, _ in account.stranded:
-            own = slice(*np.searchsorted(position, [gone, gone + 1]))
-            stop[own] = np.where(start[own] < t, np.minimum(stop[own], t), stop[own])
-        count = np.maximum(stop - start, 0)
-        each = np.repeat(np.arange(len(rows)), count)
-        date = np.arange(len(each)) + (start - account.first - np.cumsum(count) + count)[each]
-        return Lines(date, position[each], label[each], rows[each], units[each])
+            own = self.book.days.rows(gone)
+            until[own] = np.where(universe.place[own] < t, np.minimum(until[own], t), until[own])
+        spans = self.book.rows, self.book.days.series, universe.place, until, account.first
+        size = _write_lines(held, *spans, np.zeros((4, 0), np.int64), np.zeros(0))
+        places, units = np.empty((4, size), np.int64), np.empty(size)
+        _write_lines(held, *spans, places, units)
+        return Lines._make([*places, units])
 
     def _total(self, date: Ints, values: Any) -> Floats:
         return np.bincount(date, values, len(self.dates)).astype(float)
@@ -79,19 +75,18 @@ class Tables:
     def fund(self, risks: bool = True) -> pd.DataFrame:
         """A row for each date. NAV is cash plus holdings, and P&L is counted apart from it."""
         closes, ledger, bonds = self._closes, self.outcome.ledger, self.lines[POSITION]
-        parts = {n: self._total(self._date, v) for n, v in ledger.pnl_parts(self.days).items()}
+        own = slice(self.account.first, self.account.first + len(self.dates))
+        daily, record = ledger.books.daily, ledger.holdings[POSITION].record[:, :, 0]
+        parts = {name: ledger.by_date(daily[at])[own] for name, at in ledger.pnl_places.items()}
         parts["pnl_financing"] = np.asarray(closes.interest)
         parts["pnl_written_off"] = 0.0 - np.asarray(closes.written_off)
         pnl, nav = sum(parts.values()), np.asarray(closes.nav)
-        value = self._value(POSITION)
-        gross = self._total(bonds.date, np.abs(value))
-        real = self.book.life.fresh[bonds.row] & (
-            self.book.days.dates[bonds.row] == self.dates[bonds.date]
-        )
-        moves = postings.BOUGHT, postings.COST
-        bought, cost = (ledger.record(POSITION, move, self.days)[:, 0] for move in moves)
-        dealt = np.where(bought == 0, 0.0, np.abs(bought) * self.universe.value[self._rows])
-        traded = self._total(self._date, ledger.column(postings.TRADED, self.days))
+        sums = np.zeros((5, len(nav)))
+        marks = self.universe.value, self.book.life.fresh, self.universe.place - self.account.first
+        _add_bonds(bonds.date, bonds.row, bonds.units, *marks, sums)
+        count, long, short, quoted, dealt = sums
+        bought = ledger.record(POSITION, postings.BOUGHT)[:, 0]
+        _add_dealt(bought, self.book.rows, marks[0], marks[2], dealt)
         table = {
             "date": self.dates.astype("datetime64[us]"),
             "strategy": self.label,
@@ -100,15 +95,15 @@ class Tables:
             "pnl": pnl,
             "return": pnl / np.append(self.account.mandate.capital, nav[:-1]),
             **parts,
-            "fresh": 2 * self._total(bonds.date, np.abs(value) * real) >= gross,
-            "bonds": np.bincount(bonds.date, minlength=len(nav)),
-            "long_value": self._total(bonds.date, np.maximum(value, 0.0)),
-            "short_value": self._total(bonds.date, np.maximum(-value, 0.0)),
+            "fresh": 2 * quoted >= long + short,
+            "bonds": count.astype(np.int64),
+            "long_value": long,
+            "short_value": short,
             "margin": closes.margin,
             "cut": closes.cut,
-            "traded_value": traded,
-            "bonds_traded_value": self._total(self._date, dealt),
-            "bond_costs": self._total(self._date, cost),
+            "traded_value": ledger.by_date(daily[postings.TRADED])[own],
+            "bonds_traded_value": dealt,
+            "bond_costs": ledger.by_date(record[postings.COST])[own],
         }
         return pd.DataFrame(table | (self._risks() if risks else {}))
 
@@ -116,7 +111,8 @@ class Tables:
         totals = {risk: np.zeros(len(self.dates)) for risk in RISKS}
         for name, lines in self.lines.items():
             for risk, each in unit_risks(self.universe, name, lines.row, lines.label).items():
-                totals[risk] += self._total(lines.date, lines.units * each)
+                if each.any():
+                    totals[risk] += self._total(lines.date, lines.units * each)
         return totals
 
     def shrink(self) -> None:
@@ -148,8 +144,13 @@ class Tables:
             moves = postings.BOUGHT, postings.ROLLED, postings.COST
             bought, rolled, cost = (ledger.record(name, place, self.days) for place in moves)
             day, label = traded = np.nonzero((bought != 0) | (rolled != 0) | (cost != 0))
-            own, rows, bought = self.book.instrument(name), self._rows[day], bought[traded]
-            lines = Lines(self._date[day], self.book.days.series[rows], label, rows, bought)
+            own, rows, bought = (
+                self.book.instrument(name),
+                self.book.rows[self.days[day]],
+                bought[traded],
+            )
+            date = self.universe.place[rows] - self.account.first
+            lines = Lines(date, self.book.days.series[rows], label, rows, bought)
             amounts = {
                 "quantity": bought * own.kind.unit,
                 "value": bought * columns(own.value)[rows, label],
@@ -180,6 +181,49 @@ class Tables:
             "kind": frames.repeated(self.book.instruments[name].kind.name, len(keys)),
         }
         return pd.DataFrame(table | amounts, copy=False)
+
+
+@kernel(_nrt=False)
+def _write_lines(
+    held: Floats,
+    rows: Ints,
+    series: Ints,
+    since: Ints,
+    until: Ints,
+    first: int,
+    places: Ints,
+    units: Floats,
+) -> int:
+    """Count the `Lines` of what is `held` on the live `rows`, and write them if there is room."""
+    size = 0
+    for day, row in enumerate(rows):
+        for label in range(held.shape[1]):
+            for date in range(max(since[row], first), until[row] if held[day, label] else 0):
+                if size < len(units):
+                    places[0, size], places[1, size] = date - first, series[row]
+                    places[2, size], places[3, size], units[size] = label, row, held[day, label]
+                size += 1
+    return size
+
+
+@kernel(_nrt=False)
+def _add_bonds(
+    dates: Ints, rows: Ints, units: Floats, value: Floats, fresh: Flags, own: Ints, sums: Floats
+) -> None:
+    """By date: the bonds held, the long and the short value, and that quoted on its `own` date."""
+    for line, row in enumerate(rows):
+        date, worth = dates[line], units[line] * value[row]
+        sums[0, date] += 1
+        sums[1 if worth > 0 else 2, date] += abs(worth)
+        if fresh[row] and own[row] == date:
+            sums[3, date] += abs(worth)
+
+
+@kernel(_nrt=False)
+def _add_dealt(bought: Floats, rows: Ints, value: Floats, own: Ints, dealt: Floats) -> None:
+    for day, row in enumerate(rows):
+        if bought[day] != 0 and 0 <= own[row] < len(dealt) and not np.isnan(value[row]):
+            dealt[own[row]] += abs(bought[day]) * value[row]
 
 
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:

@@ -58,16 +58,21 @@ class Universe:
         message = "The bond never had a quote of its own, so the fund could not buy it."
         never = ~days.any(self.buyable[:-1])
         self.notes = money.notes + counted("left out", "never_listed", message, book.names, never)
-        # A bond with no more dates is never seen to stop, so it is first given time to come back.
-        silence = np.maximum(getattr(product, "stale_days", _STALE_DAYS), 2 * days.step)
-        wait = np.where(life.closing, 0, silence) + rules.stranded_days
-        self.place: Ints = np.searchsorted(book.dates, days.dates)
+        first = days.dates.min()
+        places = np.searchsorted(book.dates, np.arange(first, days.dates.max() + DAY))
+        self.place: Ints = places[days.dates.view(np.int64) - first.astype(np.int64)]
         """Of each day among the book's dates."""
         self.until: Ints = np.where(days.last, len(book.dates), np.roll(self.place, -1))
         """That of the position's next day. Until then, this row is its latest."""
-        last_day = book.dates[np.maximum(self.until - 1, 0)]
-        rows = np.flatnonzero(life.live & (days.dates + wait * DAY <= last_day))
-        due = np.searchsorted(book.dates, days.dates[rows] + wait[rows] * DAY)
+        # A bond with no more dates is never seen to stop, so it is first given time to come back.
+        rows = np.flatnonzero(life.live & (self.until > self.place + 1))
+        silence = np.maximum(getattr(product, "stale_days", _STALE_DAYS), 2 * days.step[rows])
+        ends = (
+            days.dates[rows]
+            + (np.where(life.closing[rows], 0, silence) + rules.stranded_days) * DAY
+        )
+        over = ends <= book.dates[np.maximum(self.until[rows] - 1, 0)]
+        rows, due = rows[over], np.searchsorted(book.dates, ends[over])
         self.stranded = {t: days.series[rows[due == t]] for t in set(due.tolist())}
         """By the place of a date: the positions whose wait for another row ends on it."""
         self.has_quotes = np.bincount(self.place, self.buyable[:-1], len(book.dates)) > 0
@@ -104,14 +109,17 @@ class Universe:
             own = self.book.instrument(name)
             if own.kind.by_notional:
                 size = self.fx[:-1, None] * np.ones(columns(own.value).shape)
+            elif own.cost_per_bp is not None:
+                size = own.cost_per_bp * 1e4
             else:
-                size = np.abs(own.value) if own.cost_per_bp is None else own.cost_per_bp * 1e4
+                size = np.abs(own.value) if (own.value < 0).any() else own.value
             self._sizes[name] = columns(size)
         return self._sizes[name]
 
     @cached_property
     def delta_shares(self) -> Floats:
-        return np.nan_to_num(self.per_unit("delta_shares", 0.0))
+        shares = self.per_unit("delta_shares", 0.0)
+        return np.where(np.isnan(shares), 0.0, shares)
 
     @cached_property
     def straight(self) -> Flags:

@@ -60,7 +60,7 @@ def _barrier(days: int, window: int) -> Barrier:
     walks = _walks(2 * _PATHS, horizon)
     when = _first(_counts(walks > np.float32(-start), window), days)
     paths = np.flatnonzero(when < horizon)
-    where, left = walks[when[paths], paths] + start, horizon - 1.0 - when[paths]
+    where, left = walks[when[paths], paths] + start, (horizon - 1 - when[paths]).astype(float)
     level = float(where.mean())
     for _ in range(6):  # Newton's method, on a function that is nearly straight.
         ended = _shortfall(level - where, left).sum() / len(when)
@@ -147,7 +147,8 @@ def _lost_by_day(days: int, window: int, needed: int) -> Floats:
     enough = _first(fresh, needed).ravel()
     paths = np.flatnonzero(enough < window)
     cells = paths // _PATHS * window + enough[paths]
-    return np.bincount(cells, lost(enough[paths], paths), len(_STARTS) * window).reshape(-1, window)
+    each = np.bincount(cells, lost(enough[paths], paths), len(_STARTS) * window)
+    return each.astype(float).reshape(-1, window)
 
 
 @cache
@@ -191,7 +192,7 @@ def _walks(paths: int, closes: int) -> Floats:
 
 def _counts(beyond: Flags, window: int) -> Ints:
     """The closes beyond the trigger in the window that ends on each day."""
-    counts = beyond.astype(np.uint8 if window < 255 else np.uint16)
+    counts: Any = beyond.astype(np.uint8 if window < 255 else np.uint16)
     for day in range(1, len(counts)):
         counts[day] += counts[day - 1]
         if day >= window:
@@ -201,7 +202,8 @@ def _counts(beyond: Flags, window: int) -> Ints:
 
 def _first(counts: Ints, needed: int) -> Ints:
     """The first day on which a count is enough, or the number of days if it never is."""
-    waiting, days = np.ones(counts.shape[1:], bool), np.zeros(counts.shape[1:], np.int16)
+    waiting = np.ones(counts.shape[1:], bool)
+    days: Any = np.zeros(waiting.shape, np.int16)
     for today in counts:
         waiting &= today < needed
         days += waiting
