@@ -68,7 +68,7 @@ def run(
     repeat = Repeat(product.name if product.name in _OWN_COMMANDS else "run", market, lag=lag)
     repeat.strategies(named.values())
     repeat.settings(product, costs, rebalance)
-    with pricing_on(scheduler):
+    with pricing_on(scheduler, progress):
         product, book, chosen = prepared(market, product, named, progress)
     result = compare(
         market, product, book, chosen, costs or Costs(), rebalance or Rebalance(), lag, progress
@@ -126,7 +126,7 @@ def fund(
     repeat.selection(select, mandate.selection)
     repeat.strategies(named.values())
     repeat.settings(product, costs, rebalance, rules)
-    with pricing_on(scheduler):
+    with pricing_on(scheduler, progress):
         product, book, chosen = prepared(market, product, named, progress)
     if isinstance(mandate.selection, Trades):
         trades, book = without_sales(mandate.selection, market, book)

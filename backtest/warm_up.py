@@ -12,15 +12,16 @@ from backtest.engine import postings
 from backtest.models.jit import awaits_compiling
 
 # The closed form needs no solver, so it goes straight to the kernels that a run meets later. A run
-# with further clauses is then still busy with the general solver, and gets the plain one too.
+# with further clauses is then still busy with the general solver, and gets the plain one too. The
+# unwrapped `run` starts no third process.
 _PROGRAM = """
 import os, sys
 sys.path.insert(0, sys.argv[1])
-os.environ.update(BACKTEST_CACHE_MB="0", NUMBA_NUM_THREADS="1")
+os.environ.update(BACKTEST_CACHE_MB="0")
 import backtest as bt
 market = bt.simulate_market(issuers=2, years=1)
 for model in ("floor-plus-call", "afv"):
-    bt.run(market, "min-variance", product=bt.Convertibles(model=model))
+    bt.run.__wrapped__(market, "min-variance", product=bt.Convertibles(model=model))
 """
 
 

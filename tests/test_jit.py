@@ -1,11 +1,18 @@
 """A compiled kernel is kept for as long as all the source that it can reach is unchanged."""
 
 import importlib
+import os
+import subprocess
 import sys
 from pathlib import Path
 
 import numba
 import pytest
+
+from backtest import warm_up
+from backtest.engine import postings
+from backtest.models.convertible import solver
+from backtest.models.jit import awaits_compiling
 
 OPENING = "from backtest.models.jit import kernel\n"
 FILES = {
@@ -59,3 +66,21 @@ def test_a_read_only_install_uses_the_users_cache_or_none(package, tmp_path, mon
     assert (result, cached) == (22, True) and Path(folder).is_relative_to(tmp_path / "home")
     monkeypatch.setenv("XDG_CACHE_HOME", str(package / "other.py"))
     assert call() == (22, False, None)
+
+
+def test_processes_that_start_together_compile_a_kernel_once(package):
+    program = "from tiny.outer import twice; twice(1); print(len(twice.stats.cache_misses))"
+    paths = os.pathsep.join(sys.path)
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    options = {"env": environment | {"PYTHONPATH": paths}, "stdout": subprocess.PIPE}
+    started = [subprocess.Popen([sys.executable, "-c", program], **options) for _ in range(2)]
+    assert sorted(int(one.communicate()[0]) for one in started) == [0, 1]
+
+
+def test_the_second_process_of_a_first_run_is_a_working_program(monkeypatch):
+    """Its output is thrown away, so a fault in it would only make first runs slower."""
+    monkeypatch.setattr(sys, "argv", ["-c", str(Path(warm_up.__file__).parents[1])])
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    exec(warm_up._PROGRAM, {})
+    assert solver._solve.overloads and not awaits_compiling(postings.fill)

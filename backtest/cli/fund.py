@@ -36,6 +36,7 @@ def fund(
     end: options.End = None,
     lag: options.Lag = 0,
     changes: options.Set = None,
+    scheduler: options.Scheduler = None,
     no_report: options.NoReport = False,
 ) -> None:
     """Choose and size bonds on one capital, and hedge the fund with each strategy."""
@@ -56,6 +57,7 @@ def fund(
         rebalance=rebalance,
         lag=lag,
         benchmark=benchmark,
+        scheduler=scheduler,
         progress=terminal.progress(),
     )
     options.print_notes(result, out)

@@ -48,6 +48,9 @@ Bonds = Annotated[
     list[str] | None, typer.Option(metavar="ID", help="Use only this bond. Repeatable.")
 ]
 Lag = Annotated[int, typer.Option(metavar="N", help="Fill each order N closes after its decision.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="URL", help="Spread the pricing over this Dask cluster.")
+]
 NoReport = Annotated[
     bool,
     typer.Option(
@@ -157,6 +160,7 @@ def run_and_save(context: typer.Context, kind: "type[Product]") -> "Result":
         costs=costs,
         rebalance=rebalance,
         lag=given["lag"],
+        scheduler=given.get("scheduler"),
         progress=terminal.progress(),
     )
     print_notes(result, out)

@@ -19,6 +19,7 @@ def run(
     proxy: options.Proxies = None,
     lag: options.Lag = 0,
     changes: options.Set = None,
+    scheduler: options.Scheduler = None,
     no_report: options.NoReport = False,
     full_report: options.FullReport = False,
 ) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextvars import ContextVar
@@ -16,7 +17,7 @@ _MOST_CALLS = 256
 
 
 @contextlib.contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
+def connected(scheduler: Any, progress: bool) -> Iterator[Any]:
     """The Dask client for an address, which is closed afterwards, or the user's own."""
     try:
         from distributed import Client
@@ -24,19 +25,22 @@ def connected(scheduler: Any) -> Iterator[Any]:
         raise InputError(
             "A scheduler needs Dask. Install it with: pip install 'hedge-backtest[dask]'"
         ) from error
-    if isinstance(scheduler, Client):
-        yield scheduler
-        return
-    if not isinstance(scheduler, str):
+    if not isinstance(scheduler, Client | str):
         raise InputError(f"scheduler is {scheduler!r}. Give its address, or a Dask Client.")
-    try:
-        client = Client(scheduler, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address, which "
-            "looks like tcp://HOST:8786."
-        ) from error
-    with contextlib.closing(client):
+    with contextlib.ExitStack() as stack:
+        client = scheduler
+        try:
+            if isinstance(scheduler, str):
+                client = Client(scheduler, set_as_default=False)
+                stack.callback(client.close)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address, which "
+                "looks like tcp://HOST:8786."
+            ) from error
+        with failures("Check that it is up."):
+            if progress and not client.nthreads():
+                print("The Dask scheduler has no workers yet. Waiting for one.", file=sys.stderr)
         yield client
 
 
@@ -53,9 +57,10 @@ def failures(remedy: str, *passed: type[Exception]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def pricing_on(scheduler: Any) -> Iterator[None]:
+def pricing_on(scheduler: Any, progress: bool = False) -> Iterator[None]:
     """Inside the block, a `Cluster` sends its calls to this one. None leaves them here."""
-    with contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
+    local = scheduler is None
+    with contextlib.nullcontext() if local else connected(scheduler, progress) as client:
         token = _client.set(client)
         try:
             yield

@@ -101,7 +101,7 @@ class Solves:
         parts: dict[int, list[Keys]] = {}
         for positions, lines in self._new:
             own, starts = np.unique(positions, return_index=True)
-            for n, part in zip(own.tolist(), np.split(lines, starts[1:]), strict=True):
+            for n, part in zip(own.tolist(), np.split(lines, starts[1:]), strict=False):
                 parts.setdefault(n, []).append(part)
         self._new = []
         try:

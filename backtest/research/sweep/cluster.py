@@ -5,7 +5,6 @@ import functools
 import os
 import pickle
 import platform
-import sys
 from typing import Any
 
 from distributed import KilledWorker, WorkerPlugin, get_worker, worker_client
@@ -72,8 +71,6 @@ class DaskWorkers(Workers):
                 f"Cannot set up the Dask workers ({type(error).__name__}: {error}). Install this "
                 "version of hedge-backtest on the scheduler and on every worker."
             ) from error
-        if progress and not self._client.nthreads():
-            print("The Dask scheduler has no workers yet. Waiting for one.", file=sys.stderr)
 
     def has_room(self, new_book: bool) -> bool:
         if len(self.running) >= 2 * self._threads:

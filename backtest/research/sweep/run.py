@@ -182,7 +182,7 @@ def _workers(plan: Plan, count: int, scheduler: Any, progress: bool) -> Iterator
     with contextlib.ExitStack() as stack:
         pool: Workers
         if scheduler is not None:
-            client = stack.enter_context(connected(scheduler))
+            client = stack.enter_context(connected(scheduler, progress))
             from backtest.research.sweep.cluster import DaskWorkers
 
             pool = DaskWorkers(plan.job, progress, client, plan.modules, plan.key)
