@@ -35,7 +35,7 @@ def staggered(bonds: int) -> bt.Market:
 def peak(title: str, market: Path, most_megabytes: int, scratch: Path) -> Figure:
     cache = scratch / f"cache-{market.name}"
     usage = command("run", market, "--out", scratch / "run", "--no-report", cache=cache)
-    cached = sum(path.stat().st_size for path in cache.glob("*.book")) / 1e6
+    cached = sum(path.stat().st_size for path in cache.iterdir()) / 1e6
     detail = f"a cold default run of {usage.seconds:.0f} s, which caches {cached:,.0f} MB"
     met = usage.megabytes <= most_megabytes
     return Figure(title, usage.megabytes, "MB", f"at most {most_megabytes:,}", met, detail)

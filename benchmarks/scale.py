@@ -7,11 +7,13 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import backtest as bt
 from benchmarks.common import Figure, show
 from benchmarks.scale_tools import chinese_market, command
+from benchmarks.waiting import SIMULATED, ratio
 
 _COUNT_COMPILED = """
 import sys, time
@@ -61,7 +63,7 @@ def read_only_install(folder: Path) -> Figure:
         (package.parent / "__pycache__").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     home = {"HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home" / "cache")}
-    environment |= home | {"BACKTEST_CACHE_MB": "0"}
+    environment |= home | {"BACKTEST_CACHE_MB": "0", "NUMBA_NUM_THREADS": "1"}
     script = [sys.executable, "-c", _COUNT_COMPILED, site, chinese_market(folder / "few", 2)]
     (first, slow), (second, fast) = (
         map(float, subprocess.check_output(script, cwd=site, env=environment).split())
@@ -77,10 +79,29 @@ def read_only_install(folder: Path) -> Figure:
     )
 
 
+def compiling(folder: Path) -> Figure:
+    """First runs of a small market, with the second process that compiles ahead and without."""
+
+    def first(threads: str) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            own = {"NUMBA_CACHE_DIR": empty, "BACKTEST_CACHE_MB": "0", "NUMBA_NUM_THREADS": threads}
+            run = "run", SIMULATED, "--out", folder / "first", "--no-report"
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "backtest", *run],
+                env=os.environ | own,
+                check=True,
+                capture_output=True,
+            )
+            return time.perf_counter() - start
+
+    return ratio("A first run on two cores over one", lambda: first("2"), lambda: first("1"), -0.7)
+
+
 def measure(bonds: int = 100) -> list[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve()
-        return [*growth(folder, bonds), start_up(), read_only_install(folder)]
+        return [*growth(folder, bonds), start_up(), compiling(folder), read_only_install(folder)]
 
 
 if __name__ == "__main__":
