@@ -6,7 +6,6 @@ Name some of the parts to run only those: cold, evening, warm, cluster.
 
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import QuantLib as ql
 
@@ -23,6 +23,7 @@ from benchmarks.scale_tools import chinese_market, command
 
 STEPS, SAMPLE, RUNS = 800, 300, 3
 CHINA, SIMULATED = MARKETS / "cn-convertibles", Path(__file__).parents[1] / "data" / "sample"
+Timed = Callable[[], float]
 
 
 def quantlib_seconds(market: bt.Market) -> float:
@@ -61,25 +62,15 @@ def quantlib_seconds(market: bt.Market) -> float:
     return total / SAMPLE
 
 
-def ratio(
-    name: str,
-    top: Callable[[], float],
-    bottom: Callable[[], float],
-    target: float,
-    runs: int = RUNS,
-) -> Figure:
+def ratio(name: str, top: Timed, bottom: Timed, target: float, runs: int = RUNS) -> Figure:
     """The median of `top` seconds over `bottom`. A negative `target` is a bound from above."""
-    pairs = [(top(), bottom()) for _ in range(runs)]
-    ratios = [above / below for above, below in pairs]
-    middle, (above, below) = (
-        statistics.median(ratios),
-        map(statistics.median, zip(*pairs, strict=True)),
-    )
+    seconds = np.array([(top(), bottom()) for _ in range(runs)])
+    ratios, (above, below) = seconds[:, 0] / seconds[:, 1], np.median(seconds, axis=0)
+    middle = float(np.median(ratios))
     bound = f"at least {target:g}" if target > 0 else f"at most {-target:g}"
     met = middle >= target if target > 0 else middle <= -target
-    return Figure(
-        name, middle, "times", bound, met, f"{ranged(ratios)}; {above:,.2f} s over {below:,.2f} s"
-    )
+    detail = f"{ranged(ratios)}; {above:,.2f} s over {below:,.2f} s"
+    return Figure(name, middle, "times", bound, met, detail)
 
 
 def run(market: Path, folder: Path, *more: object, cache: Path | None = None) -> float:
@@ -87,7 +78,7 @@ def run(market: Path, folder: Path, *more: object, cache: Path | None = None) ->
 
 
 def cold(folder: Path) -> list[Figure]:
-    """One QuantLib valuation of each quoted bond-day, on one core, against the whole default run."""
+    """One QuantLib valuation of each quoted bond-day, on one core, against a default run."""
     market = bt.load_market(CHINA)
 
     def quantlib() -> float:

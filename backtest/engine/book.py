@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.days import Days, take
+from backtest.engine.by_date import Slots
 from backtest.engine.instrument import Instrument, Kind, Shared
 from backtest.errors import InputError, unknown_name
 from backtest.metrics import Timeline
@@ -172,6 +173,10 @@ class Book:
     def rows(self) -> Ints:
         """The live days, which are the rows of a result."""
         return np.flatnonzero(self.life.live)
+
+    @cached_property
+    def slots(self) -> Slots:
+        return Slots(self.days, self.life.live, self.dates)
 
     @cached_property
     def timeline(self) -> Timeline:

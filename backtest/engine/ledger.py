@@ -16,6 +16,7 @@ from backtest.engine.postings import Books, Dealing, Holding, Interest, Marks
 from backtest.models.jit import bound
 
 _ALL = slice(None)
+_NONE = np.zeros((0, 0))
 _FRICTIONS = {"financing": postings.FINANCING, "borrow": postings.BORROW, "costs": postings.COSTS}
 
 
@@ -43,19 +44,18 @@ class Ledger:
         """The sorts of gain that are told apart."""
         count, accounts, rows = len(account), int(account.max()) + 1, len(book.rows)
         daily = np.zeros((postings.FIRST_PART + len(self.parts), rows))
-        cash, fresh, step = np.zeros(accounts), book.life.fresh.copy(), book.days.step
-        places = np.full(count, -1), np.full(count, -1), np.zeros(1, np.int64)
+        cash, fresh = np.zeros(accounts), book.life.fresh.copy()
+        places = np.full(count, -1), np.full(count, -1), np.full(count, -1), np.zeros(1, np.int64)
+        step = book.slots.table(book.days.step, np.int32, "step")
         self.books = Books(*places, account, cash, np.zeros(count), step, daily, fresh)
         self.holdings: dict[str, Holding] = {}
         """Of each instrument that has been traded."""
         self._packed: dict[int | tuple[str, int], Packed] = {}
         self._whole = True
-        self._slots: Ints | None = None
-        self._first_slots: list[int] = []
         self.clock = np.zeros(1, np.int64)
         """Today, counted from 1970."""
         self._nav, self._overnight = cash.copy(), np.zeros(count)
-        rates = columns(book.cash_rate if costs.financing else None).ravel()
+        rates = book.slots.table(book.cash_rate, float, "cash") if costs.financing else _NONE
         earlier = np.full(accounts, -(2**40)), np.zeros(accounts)
         interest = Interest(rates, costs.funding_spread_bp / 1e4, self.clock, *earlier)
         self._opening = [bound(postings.open_day, self.books, book.life.live, interest)]
@@ -68,23 +68,30 @@ class Ledger:
         if name in self.holdings:
             return self.holdings[name]
         own, costs = self.book.instrument(name), self.costs
-        value, kind = columns(own.value), own.kind
+        kind = own.kind
+
+        def table(part: str, dtype: type = float) -> NDArray[Any]:
+            return self.book.slots.table(getattr(own, part), dtype, (name, part))
+
+        value = table("value")
+        if not len(value):  # It is never marked.
+            value = np.full((len(self.book.rows), len(own.labels) or 1), np.nan)
         marks = Marks(
             value,
-            columns(own.income),
-            columns(own.split),
-            columns(own.borrow_rate if costs.borrow else None),
+            table("income"),
+            table("split"),
+            table("borrow_rate") if costs.borrow else _NONE,
             costs.amount(kind.borrow_rate) if costs.borrow else 0.0,
             postings.FIRST_PART + self.parts.index(POSITION if name == POSITION else kind.part),
         )
         dealing = Dealing(
             value,
-            columns(own.tradable, bool),
-            columns(own.quoted, bool),
-            columns(own.rolled, bool),
-            columns(own.delivered),
-            columns(own.cost_per_bp),
-            columns(own.half_spread_bp if costs.bid_ask else None),
+            table("tradable", bool),
+            table("quoted", bool),
+            table("rolled", bool),
+            table("delivered"),
+            table("cost_per_bp"),
+            table("half_spread_bp") if costs.bid_ask else _NONE,
             costs.amount(kind.half_spread_bp) if costs.bid_ask else 0.0,
             kind.by_notional,
         )
@@ -108,7 +115,6 @@ class Ledger:
     def open_day(self, rows: Ints) -> None:
         """Interest, corporate actions, defaults, cash flows and marks, on the live `rows`."""
         self.books.today[:], self._overnight[:] = rows, self._position
-        self._first_slots.append(self.books.used.item())
         for post in self._opening:
             post()
 
@@ -178,17 +184,10 @@ class Ledger:
 
     def by_date(self, line: Floats) -> Floats:
         """Before `pack`: a line of slots, such as one of `books.daily`, summed for each date."""
-        return totals(line, np.array([*self._first_slots, len(line)]))
+        return totals(line, self.book.slots.bounds)
 
     def _live(self, line: Floats, days: Ints | slice) -> Floats:
-        """After the last date: the slots of some live days."""
-        if self._slots is None:
-            dates = self.book.dates.astype(np.int64)
-            self._slots = self.book.days.dates.view(np.int64)[self.book.life.live] - dates[0]
-            first = np.zeros(dates[-1] - dates[0] + 1, np.int64)
-            first[dates - dates[0]] = self._first_slots
-            postings.to_slots(self._slots, first)
-        slots = self._slots[days]
+        slots = self.book.slots.of_live[days]
         return line.take(slots, axis=0) if line.any() else np.zeros((len(slots), *line.shape[1:]))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -208,7 +207,6 @@ class Ledger:
                 self._packed[name, column] = Packed(self.record(name, column, days))
             self.holdings[name] = holding._replace(record=np.zeros((0, 0, 0)))
         self._opening, self._closing, self._fills, self._whole = [], [], {}, days is _ALL
-        self._slots = None
 
     def pnl_parts(self, days: Ints | slice = _ALL) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""

@@ -9,7 +9,8 @@ import pandas as pd
 from backtest.arrays import Flags, Floats, Ints
 from backtest.engine.accounts import Accounts
 from backtest.engine.book import Book
-from backtest.engine.ledger import Ledger, columns
+from backtest.engine.ledger import Ledger
+from backtest.engine.postings import Books
 from backtest.engine.rebalance import Rebalance
 from backtest.errors import InputError, unknown_name
 from backtest.models.jit import bound, kernel
@@ -20,7 +21,7 @@ _LARGEST = 1e30
 
 
 class _Rule(NamedTuple):
-    """Arrays have a row for each of the book's days, or none if they do not apply."""
+    """Arrays are the book's slots by labels, and have no rows if they do not apply."""
 
     closing: Flags
     due: Flags
@@ -38,10 +39,15 @@ class Orders:
     ):
         own, self._accounts = book.instrument(name), accounts
         self._name, self._positions, self._labels = name, book.names, own.labels
-        edge = columns(rule.no_trade_width(book, name, ledger.costs))
-        due = np.zeros(0, bool) if rule.every == "daily" else rule.due(book)
-        full_size = columns(own.full_size if rule.band else None)
-        terms = _Rule(book.life.closing, due, columns(own.split), rule.band, full_size, edge)
+        table = book.slots.table
+        terms = _Rule(
+            table(book.life.closing, bool, "closing"),
+            table(None if rule.every == "daily" else rule.due(book), bool),
+            table(own.split, float, (name, "split")),
+            rule.band,
+            table(own.full_size if rule.band else None),
+            table(rule.no_trade_width(book, name, ledger.costs)),
+        )
         shape = len(book.names), len(own.labels) or 1
         self._queue = np.zeros((lag + 1, *shape))
         self._started = np.zeros(shape, bool)
@@ -53,7 +59,7 @@ class Orders:
         """For each position, the targets that were not finite numbers."""
         sizes = accounts.quantity, accounts.capital, accounts.held is not None
         state = self._queue, self._started, self.missing
-        self._decide = bound(_decide, ledger.books.today, self._wanted, terms, *sizes, *state)
+        self._decide = bound(_decide, ledger.books, self._wanted, terms, *sizes, *state)
 
     def place(self, target: Any) -> Floats:
         """Take today's target and return the holdings ordered `lag` dates ago, split-adjusted."""
@@ -154,7 +160,7 @@ def _for_held(orders: Floats, held: Floats, basis: Floats) -> Floats:
 
 @kernel(_nrt=False)
 def _decide(
-    today: Ints,
+    books: Books,
     target: Floats,
     rule: _Rule,
     quantity: Floats,
@@ -165,20 +171,20 @@ def _decide(
     missing: Ints,
 ) -> bool:
     """Add today's orders to the end of `queue`. True if a target is too large to be meant."""
-    for n, row in enumerate(today):
-        if row < 0:
+    for n, slot in enumerate(books.slots):
+        if books.today[n] < 0:
             continue
         for k in range(target.shape[1]):
-            if rule.closing[row]:
+            if rule.closing[slot, 0]:
                 for age in range(len(queue)):
                     queue[age, n, k] = 0.0
                 started[n, k] = False
                 continue
-            if rule.split.shape[0] and rule.split[row, k] != 1.0:
+            if rule.split.shape[0] and rule.split[slot, k] != 1.0:
                 for age in range(len(queue)):
-                    queue[age, n, k] *= rule.split[row, k]
+                    queue[age, n, k] *= rule.split[slot, k]
             order, wanted = queue[-1, n, k], target[n, k]
-            full = quantity[n] * rule.full_size[row, k] if rule.full_size.shape[0] else wanted
+            full = quantity[n] * rule.full_size[slot, k] if rule.full_size.shape[0] else wanted
             if following and quantity[n] == 0.0:
                 pass  # Nothing is to be hedged, whatever the strategy says.
             elif not np.isfinite(wanted):
@@ -187,12 +193,12 @@ def _decide(
                 return True
             elif not started[n, k]:
                 order, started[n, k] = wanted, True
-            elif (not len(rule.due) or rule.due[row]) and abs(wanted - order) > rule.band * abs(
+            elif (not len(rule.due) or rule.due[slot, 0]) and abs(wanted - order) > rule.band * abs(
                 full
             ):
                 slack = 0.0
-                if rule.edge.shape[0] and np.isfinite(rule.edge[row, k]):
-                    slack = rule.edge[row, k] * np.cbrt(quantity[n] ** 2 * capital[n])
+                if rule.edge.shape[0] and np.isfinite(rule.edge[slot, k]):
+                    slack = rule.edge[slot, k] * np.cbrt(quantity[n] ** 2 * capital[n])
                 order = min(max(order, wanted - slack), wanted + slack)
             for age in range(len(queue) - 1):
                 queue[age, n, k] = queue[age + 1, n, k]

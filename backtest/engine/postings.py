@@ -1,11 +1,8 @@
 """The ledger's arithmetic for one date, compiled.
 
 `today[n]` is position n's row of the book, or -1 if this is not one of its live days. Instrument
-arrays are rows by labels, and one that is absent has no rows. Holdings that have the same number
+arrays are `Slots` by labels, and one that is absent has no rows. Holdings that have the same number
 in `groups` are one holding of one account, so they are netted before they pay to trade or borrow.
-
-The book's rows go by position. Figures are posted to slots that go by date, so that one date's
-postings lie side by side in memory.
 """
 
 from typing import NamedTuple
@@ -31,7 +28,8 @@ class Books(NamedTuple):
 
     today: Ints
     slots: Ints
-    """For each position, its latest."""
+    earlier: Ints
+    """For each position, its latest slot and the one before."""
     used: Ints
     """The number of slots so far, alone."""
     account: Ints
@@ -41,7 +39,7 @@ class Books(NamedTuple):
     worth: Floats
     """For each position, the value of all that is held for it."""
     step: Ints
-    """For each row, the days since the row before."""
+    """For each slot, the days since the row before."""
     daily: Floats
     fresh: Flags
 
@@ -84,14 +82,14 @@ class Holding(NamedTuple):
 
 
 @_posting
-def _given(values: Floats, row: int, k: int, default: float) -> float:
-    if values.shape[0] == 0 or np.isnan(values[row, k]):
+def _given(values: Floats, slot: int, k: int, default: float) -> float:
+    if values.shape[0] == 0 or np.isnan(values[slot, k]):
         return default
-    return values[row, k]
+    return values[slot, k]
 
 
 class Interest(NamedTuple):
-    """`rates` are by row, and absent if cash earns nothing. `day` holds today alone."""
+    """`rates` are by slot, and absent if cash earns nothing. `day` holds today alone."""
 
     rates: Floats
     spread: float
@@ -114,8 +112,8 @@ def open_day(books: Books, live: Flags, interest: Interest) -> None:
             books.today[n] = -1
             continue
         books.worth[n], account = 0.0, books.account[n]
-        books.slots[n] = slot = books.used[0]
-        books.used[0] = slot + 1
+        slot = books.used[0]
+        books.earlier[n], books.slots[n], books.used[0] = books.slots[n], slot, slot + 1
         if len(rates) == 0 or last_day[account] == day:
             continue
         cash = books.cash[account]
@@ -124,7 +122,7 @@ def open_day(books: Books, live: Flags, interest: Interest) -> None:
             earned = cash * rate * ((day - last_day[account]) / 365)
             books.cash[account] += earned
             books.daily[FINANCING, slot] += earned
-        last_day[account], last_rate[account] = day, rates[row]
+        last_day[account], last_rate[account] = day, rates[slot, 0]
 
 
 @_posting
@@ -140,19 +138,19 @@ def carry(books: Books, marks: Marks, holding: Holding) -> None:
     for n, row in enumerate(books.today):
         if row < 0:
             continue
-        slot = books.slots[n]
+        slot, earlier = books.slots[n], books.earlier[n]
         for k in range(held.shape[1]):
             units = held[n, k]
             if units == 0.0:
                 continue
-            before = units * marks.value[row - 1, k]
-            received = units * _given(marks.income, row, k, 0.0)
-            held[n, k] = units * _given(marks.split, row, k, 1.0)
-            after = held[n, k] * marks.value[row, k] if held[n, k] != 0.0 else 0.0
+            before = units * marks.value[earlier, k]
+            received = units * _given(marks.income, slot, k, 0.0)
+            held[n, k] = units * _given(marks.split, slot, k, 1.0)
+            after = held[n, k] * marks.value[slot, k] if held[n, k] != 0.0 else 0.0
             fee = 0.0
             if borrowed and net[groups[n, k]] < 0.0:
-                rate = _given(marks.borrow_rate, row - 1, k, marks.default_borrow_rate)
-                fee = -np.sign(units) * abs(before) * rate * (books.step[row] / 365)
+                rate = _given(marks.borrow_rate, earlier, k, marks.default_borrow_rate)
+                fee = -np.sign(units) * abs(before) * rate * (books.step[slot, 0] / 365)
                 daily[BORROW, slot] -= fee
             books.cash[books.account[n]] += received - fee
             books.worth[n] += after
@@ -172,23 +170,23 @@ def fill(books: Books, dealing: Dealing, holding: Holding, ended: Floats) -> Non
             continue
         slot = books.slots[n]
         for k in range(held.shape[1]):
-            tradable = dealing.tradable[row, k]
-            quoted = tradable and (dealing.quoted.shape[0] == 0 or dealing.quoted[row, k])
+            tradable = dealing.tradable[slot, k]
+            quoted = tradable and (dealing.quoted.shape[0] == 0 or dealing.quoted[slot, k])
             if held[n, k] != 0.0 and not quoted:
                 books.fresh[row] = False
-            received = ended[n] * _given(dealing.delivered, row, k, 0.0)
+            received = ended[n] * _given(dealing.delivered, slot, k, 0.0)
             have, wanted = held[n, k] + received, holding.wanted[n, k]
             if wanted != have and not tradable:
-                missed = holding.unmarked if np.isnan(dealing.value[row, k]) else holding.waited
+                missed = holding.unmarked if np.isnan(dealing.value[slot, k]) else holding.waited
                 missed[n, k] += 1
                 wanted = have
-            if rolls and dealing.rolled[row, k]:
+            if rolls and dealing.rolled[slot, k]:
                 record[ROLLED, slot, k] = have
                 net[1, groups[n, k]] += have
                 net[2, groups[n, k]] += wanted
             if wanted != held[n, k]:
                 # The position's payoff was booked as cash, and what is delivered is part of it.
-                paid = (wanted - held[n, k]) * dealing.value[row, k]
+                paid = (wanted - held[n, k]) * dealing.value[slot, k]
                 books.cash[books.account[n]] -= paid
                 books.worth[n] += paid
             held[n, k] = record[HELD, slot, k] = wanted
@@ -211,13 +209,13 @@ def fill(books: Books, dealing: Dealing, holding: Holding, ended: Floats) -> Non
                 record[ROLLED, slot, k] = np.sign(before) * part + 0.0
                 dealt += 2.0 * part
             if dealt != 0.0:
-                size = abs(dealing.value[row, k])
-                spread = _given(dealing.half_spread_bp, row, k, dealing.default_half_spread_bp)
-                cost = dealt * spread * _given(dealing.cost_per_bp, row, k, size / 1e4)
+                size = abs(dealing.value[slot, k])
+                spread = _given(dealing.half_spread_bp, slot, k, dealing.default_half_spread_bp)
+                cost = dealt * spread * _given(dealing.cost_per_bp, slot, k, size / 1e4)
                 books.cash[books.account[n]] -= cost
                 daily[COSTS, slot] -= cost
                 if size == 0.0:  # A future is worth nothing, and counts at the value that it is on.
-                    size = 1e4 * _given(dealing.cost_per_bp, row, k, 0.0)
+                    size = 1e4 * _given(dealing.cost_per_bp, slot, k, 0.0)
                 daily[TRADED, slot] += dealt * (1.0 if dealing.by_notional else size)
                 record[COST, slot, k] = cost
 
@@ -232,12 +230,3 @@ def close_day(books: Books, nav: Floats) -> None:
     for n, row in enumerate(books.today):
         if row >= 0:
             books.daily[NAV, books.slots[n]] = nav[books.account[n]]
-
-
-@_posting
-def to_slots(days: Ints, next_free: Ints) -> None:
-    """Turn each live row's day into its slot, given each day's first."""
-    for row in range(len(days)):
-        day = days[row]
-        days[row] = next_free[day]
-        next_free[day] += 1

@@ -4,6 +4,7 @@ import numpy as np
 
 from backtest.arrays import Flags, Floats
 from backtest.engine.view import View
+from backtest.models.jit import kernel
 
 
 class QuoteSpans:
@@ -39,14 +40,36 @@ class QuoteSpans:
 
         A span ends where the position is quoted, and its stock if it has one, and `only` is true.
         """
-        self._sums += amounts
-        self._days += view.dated
-        priced = view.priced
-        quoted = view.fresh & priced & only
+        quoted = view.fresh & only
         if self._has_stocks:
             quoted &= view.stock_fresh | np.isnan(view.stock)
-        ended = quoted & np.isfinite(self._sums.sum(axis=1))
-        sums, days = self._sums[ended], self._days[ended]
-        self._sums[quoted], self._days[quoted] = 0.0, 0.0
-        self._sums[~priced] = np.nan
-        return ended, sums, days
+        self._sums += amounts
+        self._days += view.dated
+        ended = np.zeros(len(quoted), bool)
+        sums, days = np.empty(self._sums.shape), np.empty(len(quoted))
+        count = _end(self._sums, self._days, view.priced, quoted, ended, sums, days)
+        return ended, sums[:count], days[:count]
+
+
+@kernel(_nrt=False)
+def _end(
+    sums: Floats,
+    days: Floats,
+    priced: Flags,
+    quoted: Flags,
+    ended: Flags,
+    out: Floats,
+    lengths: Floats,
+) -> int:
+    """Move the spans that end to the top of `out` and `lengths`, and count them."""
+    count = 0
+    for n in range(len(days)):
+        if quoted[n] or not priced[n]:
+            total = 0.0
+            for k in range(sums.shape[1]):
+                total += sums[n, k]
+                out[count, k], sums[n, k] = sums[n, k], 0.0 if priced[n] else np.nan
+            if priced[n]:
+                ended[n], lengths[count], days[n] = abs(total) < np.inf, days[n], 0.0
+                count += ended[n]
+    return count

@@ -1,7 +1,6 @@
 """The engine's side of the view: it gathers each date's row from arrays of position-days."""
 
 import datetime
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from backtest.arrays import NO_DATE, Floats, Ints
-from backtest.days import Days, take
+from backtest.days import take
 from backtest.engine.book import POSITION, Book, Field
-from backtest.engine.cursor import Cursor
-from backtest.engine.instrument import Instrument
+from backtest.engine.by_date import Cursor
+from backtest.engine.instrument import Shared
 from backtest.engine.ledger import Ledger
 from backtest.engine.market_fields import GrowingTable, MarketFields
 from backtest.engine.view import View
@@ -22,6 +21,8 @@ from backtest.market.market import Market
 
 _BLANKS: dict[str, Any] = {"b": False, "i": -1, "O": "", "U": "", "M": NO_DATE}
 """What a field shows where it has no value, by its kind of array. Numbers show NaN."""
+_STRETCH = 32
+"""The dates that are gathered at once. A position's rows lie together, and a date's far apart."""
 
 
 class Window:
@@ -31,13 +32,12 @@ class Window:
         self._book, self._ledger, self._market, self._quantity = book, ledger, market, quantity
         self._day_numbers = book.dates.astype(np.int64).tolist()
         self._dates: list[datetime.date] = book.dates.tolist()
-        self._t, self._clock = 0, ledger.clock
-        self._clock[0] = self._day_numbers[0]
+        self._t, self._stretch = 0, slice(0, 0)
+        self._gathered: dict[Any, Any] = {}
+        """What has been asked for in this stretch, as dates by positions."""
         self._positions = tuple(book.names)
         self._instruments = tuple(name for name in book.instruments if name != POSITION)
         self._cursors: dict[int, Cursor] = {}
-        self._rows = self._cursor(book.days).today[:-1]
-        self._readers: dict[str, Callable[[], NDArray[Any]]] = {}
         life = book.life
         # A position stays open between its own dates, but not after a day on which it closes.
         still_open = Field(life.live & ~life.closing)
@@ -51,7 +51,6 @@ class Window:
         }
         currency = book.positions["currency"].to_numpy(str)
         self._constants = {"quantity": quantity, "currency": currency, **book.constants}
-        self._gains: dict[str, Callable[[], Floats]] = {}
         self._histories: dict[tuple[str, bool], tuple[NDArray[Any], int, Floats]] = {}
         self._tables: dict[str, GrowingTable] = {}
 
@@ -60,10 +59,12 @@ class Window:
 
     def move(self, t: int) -> Ints:
         """Go on to `book.dates[t]`. Returns each position's row of that date, or -1."""
-        self._t, self._clock[0] = t, self._day_numbers[t]
-        for cursor in self._cursors.values():
-            cursor.move()
-        return self._rows
+        if t >= self._stretch.stop:
+            self._stretch, self._gathered = slice(t, t + _STRETCH), {}
+            self._today = self._rows(self._stretch, None, True)
+        self._t, self._place = t, t - self._stretch.start
+        self._ledger.clock[0] = self._day_numbers[t]
+        return self._today[self._place]
 
     def date(self) -> datetime.date:
         return self._dates[self._t]
@@ -78,12 +79,17 @@ class Window:
         return self._instruments
 
     def today(self, name: str) -> NDArray[Any]:
-        if name not in self._readers:
-            found = self._find(name)
-            if found is None:
-                raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
-            self._readers[name] = self._reader(found) if isinstance(found, Field) else found.copy
-        values = self._readers[name]()
+        found = self._find(name)
+        if found is None:
+            raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
+        if not isinstance(found, Field):
+            values = found.copy()
+        else:
+            # A fund's quantities change from day to day.
+            if name not in self._gathered or (found.before and found.before.sized):
+                self._gathered[name] = self._per_unit(found, self._stretch)
+            values = self._gathered[name][self._place]
+            values = self._sized(values, values.ndim) if found.sized else values.copy()
         values.setflags(write=False)
         return values
 
@@ -126,9 +132,9 @@ class Window:
         return np.zeros(shape) if holding is None else holding.held.reshape(shape).copy()
 
     def gain(self, name: str) -> Floats:
-        if name not in self._gains:
-            self._gains[name] = self._gain_reader(name)
-        return self._gains[name]()
+        if ("gain", name) not in self._gathered:
+            self._gathered["gain", name] = self._gains(name, self._stretch)
+        return self._gathered["gain", name][self._place].copy()
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
@@ -145,79 +151,46 @@ class Window:
             return self._fields[name]
         return self._constants[name] if name in self._constants else self._columns.get(name)
 
-    def _cursor(self, days: Days) -> Cursor:
-        key = id(days.dates)
-        if key not in self._cursors:
-            self._cursors[key] = Cursor(days, self._clock)
-        return self._cursors[key]
+    def _rows(self, dates: slice, shared: Shared | None, exact: bool) -> Ints:
+        """Some of the book's dates by positions: the rows of the book, or the `shared` ones."""
+        days, series = (shared.days, shared.series) if shared else (self._book.days, None)
+        wanted, key = self._book.dates[dates], id(days.dates)
+        if dates is not self._stretch:
+            rows = Cursor(days, wanted[0] if len(wanted) else None).rows(wanted)
+        elif key in self._gathered:
+            rows = self._gathered[key]
+        else:
+            if key not in self._cursors:
+                self._cursors[key] = Cursor(days)
+            rows = self._gathered[key] = self._cursors[key].rows(wanted)
+        return rows[int(exact)][:, slice(-1) if series is None else series]
 
-    def _reader(self, field: Field) -> Callable[[], NDArray[Any]]:
-        """What gives today's entry for each position. It is called often, so it has no choices."""
-        shared, values = field.shared, _padded(field.values, _blank(field))
-        cursor = self._cursor(shared.days if shared else self._book.days)
-        source = cursor.today if field.event else cursor.latest
-        series = slice(-1) if shared is None else shared.series
-        before = field.before and self._reader(field.before)
-        quantity = self._quantity.reshape(-1, *[1] * (values.ndim - 1)) if field.sized else None
-
-        def read() -> NDArray[Any]:
-            rows = source[series]
-            found = values.take(rows, 0)
-            if before:
-                absent = rows < 0
-                found[absent] = before()[absent]
-            return found if quantity is None else found * quantity
-
-        return read
-
-    def _gain_reader(self, name: str) -> Callable[[], Floats]:
-        book = self._book
-        own, stored = book.instrument(name), book.instruments[name]
-        cursor, gains = self._cursor(book.days), _gains(own, book.days, 0.0)
-        first = _padded(book.days.first, False)
-        # Strategies may learn from a shared instrument before the position's own days begin.
-        earlier = None
-        if stored.shared is not None:
-            shared = _gains(stored, stored.shared.days, np.nan)
-            earlier = self._reader(Field(shared[:-1], event=True, shared=stored.shared))
-
-        def read() -> Floats:
-            found = gains.take(self._rows, 0)
-            early = first.take(self._rows) | (cursor.latest[:-1] < 0)
-            if np.count_nonzero(early):
-                found[early] = earlier()[early] if earlier else np.nan
-            return found
-
-        return read
-
-    def _gather(self, field: Field, dates: slice) -> NDArray[Any]:
-        """The same for some of the book's dates."""
-        shared = field.shared
-        days = shared.days if shared else self._book.days
-        series = shared.series if shared else np.arange(days.count)
-        wanted = self._book.dates[dates].reshape(-1, *[1] * series.ndim)
-        rows = days.find(series[None], wanted)
-        if field.event:
-            rows = np.where(take(days.dates, rows, NO_DATE) == wanted, rows, -1)
-        values = take(field.values, rows, _blank(field))
-        if field.before is not None and (rows < 0).any():
-            values[rows < 0] = self._gather(field.before, dates)[rows < 0]
-        if field.sized:
-            values = values * self._quantity.reshape(-1, *[1] * (values.ndim - 2))
+    def _per_unit(self, field: Field, dates: slice) -> NDArray[Any]:
+        rows = self._rows(dates, field.shared, field.event)
+        values = take(field.values, rows, _BLANKS.get(field.values.dtype.kind, np.nan))
+        if field.before is not None and (absent := rows < 0).any():
+            values[absent] = self._gather(field.before, dates)[absent]
         return values
 
+    def _gather(self, field: Field, dates: slice) -> NDArray[Any]:
+        values = self._per_unit(field, dates)
+        return self._sized(values, values.ndim - 1) if field.sized else values
 
-def _gains(instrument: Instrument, days: Days, blank: float) -> Floats:
-    """What one unit gains on each row, padded. There is no such thing on a series' first."""
-    gains = instrument.gain(np.arange(len(days)))
-    gains[days.first] = np.nan
-    return _padded(gains, blank)
+    def _sized(self, values: NDArray[Any], axes: int) -> NDArray[Any]:
+        """Times the quantities. The last `axes` axes start with that of the positions."""
+        return values * self._quantity.reshape(-1, *[1] * (axes - 1))
 
-
-def _padded(values: NDArray[Any], blank: Any) -> NDArray[Any]:
-    """With one more row, which is what row -1 then reads."""
-    return np.concatenate([values, np.full((1, *values.shape[1:]), blank, values.dtype)])
-
-
-def _blank(field: Field) -> Any:
-    return _BLANKS.get(field.values.dtype.kind, np.nan)
+    def _gains(self, name: str, dates: slice) -> Floats:
+        book = self._book
+        own, stored = book.instrument(name), book.instruments[name]
+        rows, first = self._rows(dates, None, True), book.days.bounds[:-1]
+        gains, later = np.zeros(rows.shape + own.value.shape[1:]), rows > first
+        gains[later] = own.gain(rows[later])
+        early = (self._rows(dates, None, False) < 0) | (rows == first)
+        gains[early] = np.nan
+        if (shared := stored.shared) is not None and early.any():
+            # Strategies may learn from a shared instrument before the position's own days begin.
+            rows = self._rows(dates, shared, True)
+            known = early & (rows > np.maximum(shared.days.bounds[shared.series], 0))
+            gains[known] = stored.gain(rows[known])
+        return gains

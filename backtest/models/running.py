@@ -92,7 +92,7 @@ class LineFit:
         dated = np.ones(self.sums.shape[1], bool) if dated is None else dated
         seen = np.isfinite(x) & np.isfinite(y) & dated.reshape(-1, *[1] * (self.sums.ndim - 2))
         x, y = np.where(seen, x, 0.0), np.where(seen, y, 0.0)
-        terms = np.stack([seen, x, y, x * x, x * y])
+        terms = np.array([seen, x, y, x * x, x * y])
         self.sums += terms
         if self._ring is not None:
             oldest = self._ring.swap(terms.swapaxes(0, 1), dated)

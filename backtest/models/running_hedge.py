@@ -96,8 +96,8 @@ class HedgeRegression:
 
     def _share(self, column: int, prior: float, most: float) -> Floats:
         residual, whole = self._noise[:, _RESIDUAL], self._noise[:, column]
-        share = np.divide(residual, whole, out=np.full(len(whole), prior), where=whole > 0)
-        return np.minimum(share, most)
+        known = whole > 0
+        return np.minimum(np.where(known, residual, prior) / np.where(known, whole, 1.0), most)
 
 
 @kernel(_nrt=False)

@@ -79,8 +79,10 @@ class _CreditDelta(WithRates):
     def hedge(self, view: View) -> Targets:
         self._closed = view.stock_fresh
         with np.errstate(divide="ignore", invalid="ignore"):
-            stock = np.where(self._closed, np.log(view.stock_index), np.nan)
-            stock_return = self._change("stock", stock)
+            stock = stock_return = np.zeros(0)  # With no CDS and no vega, nothing is fitted.
+            if self._fitted.size or self.vega:
+                stock = np.where(self._closed, np.log(view.stock_index), np.nan)
+                stock_return = self._change("stock", stock)
             p = self._p(view, stock, stock_return) if self.p is None else self.p
             per_log_stock = -p * view.spread_bp * view.cr01
             if self.vega:
@@ -92,19 +94,22 @@ class _CreditDelta(WithRates):
         """The change over `horizon` of the stock's own closes."""
         return values - self._past[name].swap(values, self._closed)
 
-    def _p(self, view: View, stock: Floats, stock_return: Floats) -> Floats:
+    def _p(self, view: View, stock: Floats, stock_return: Floats) -> Floats | float:
         held = view.live & view.priced & view.dated & view.has_stock
-        if self._fitted.size:
-            x, y = self.observe(stock, stock_return, np.log(view.cds_curve))
-            self._fit.update(x[:, None], y, self._closed)
-            fitted = p_by_tenor(self._fit, view.cds_tenors, self.tenors, self._least)
-            self._fitted[~self._frozen] = fitted[~self._frozen]
-        p = at_tenor(view.cds_tenors, self._fitted, view.years_left)
+        if not self._fitted.size:
+            self._defaulted += held
+            return self.default_p
+        x, y = self.observe(stock, stock_return, np.log(view.cds_curve))
+        self._fit.update(x[:, None], y, self._closed)
+        tenors = view.cds_tenors
+        fitted = p_by_tenor(self._fit, tenors, self.tenors, self._least)
+        np.copyto(self._fitted, fitted, where=~self._frozen[:, None])
+        p = at_tenor(tenors, self._fitted, view.years_left)
         if self.window == "static":
             self._frozen |= held & ~np.isnan(p)
         self._defaulted += held & np.isnan(p)
         self._bounded += held & (np.abs(p) > MAX_P)
-        return np.where(np.isnan(p), self.default_p, np.clip(p, -MAX_P, MAX_P))
+        return np.where(np.isnan(p), self.default_p, p.clip(-MAX_P, MAX_P))
 
     def _volatility_response(self, view: View, stock_return: Floats) -> Floats:
         change = self._change("volatility", view.volatility)
