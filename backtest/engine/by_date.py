@@ -15,7 +15,7 @@ class Cursor:
     """Goes through `days` from their start or, to save time, from the date `first`."""
 
     def __init__(self, days: Days, first: np.datetime64 | None = None):
-        self._numbers = np.require(days.dates.view(np.int64), requirements="CW")
+        self._numbers = np.require(days.dates.view(np.int64), requirements=["C", "W"])
         self._bounds, self._next = days.bounds, days.bounds[:-1].copy()
         if first is not None:
             self._next = np.maximum(days.find(np.arange(days.count), first), self._next)

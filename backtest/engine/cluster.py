@@ -28,7 +28,7 @@ def connected(scheduler: Any, progress: bool) -> Iterator[Any]:
     if not isinstance(scheduler, Client | str):
         raise InputError(f"scheduler is {scheduler!r}. Give its address, or a Dask Client.")
     with contextlib.ExitStack() as stack:
-        client = scheduler
+        client: Any = scheduler
         try:
             if isinstance(scheduler, str):
                 client = Client(scheduler, set_as_default=False)
