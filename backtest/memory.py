@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 from pathlib import Path
 
 import psutil
@@ -41,6 +42,7 @@ def release_freed(rows: int) -> None:
     """
     if rows < _FEW_ROWS:
         return
+    gc.collect(1)  # Recent cycles only, as a search of all objects is slow.
     pa.default_memory_pool().release_unused()
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -139,10 +139,10 @@ def cluster(folder: Path) -> list[Figure]:
             run(folder / "few", folder, *where)  # Workers load their kernels once in a lifetime.
             return run(CHINA, folder / str(workers), *where, *more)
 
-    hedge = "--strategy", "bs-delta"
+    daily = "--set", "refresh_move=0"
     figures = [
-        ratio("One Dask worker over two", lambda: on(1), lambda: on(2), 1.6),
-        ratio("The same for bs-delta alone", lambda: on(1, *hedge), lambda: on(2, *hedge), 1.6),
+        ratio("One Dask worker over two", lambda: on(1), lambda: on(2), 1.6, 2),
+        ratio("With every risk solved daily", lambda: on(1, *daily), lambda: on(2, *daily), 1.6, 1),
     ]
     one, two = (bt.load_run(folder / workers / "run") for workers in "12")
     tables = ("summary", "daily", "risks")

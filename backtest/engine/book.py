@@ -198,7 +198,8 @@ class Book:
 
     def field(self, name: str, rows: Ints | None = None) -> NDArray[Any]:
         """A field on the book's days, or some `rows` of them, for the positions' quantities."""
-        own, days = self.fields[name], self.days if rows is None else self.days[rows]
+        own = self.fields[name]
+        days = self.days[rows] if rows is not None and (own.shared or own.sized) else self.days
         if own.shared:
             values = take(own.values, own.shared.rows(days))
         else:

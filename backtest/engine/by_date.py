@@ -58,6 +58,10 @@ class Slots:
             self._tables[name] = table
         return table
 
+    def forget(self) -> None:
+        """Free the named tables."""
+        self._tables = {}
+
 
 @kernel(_nrt=False)
 def _walk(days: Ints, bounds: Ints, following: Ints, dates: Ints, rows: Ints) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from backtest import settings
@@ -14,7 +15,6 @@ from backtest.engine import frames
 from backtest.engine.book import Book
 from backtest.engine.cache import library_versions
 from backtest.engine.loop import run_loop
-from backtest.engine.outcome import Outcome
 from backtest.engine.packed import Parts, joined
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
@@ -28,11 +28,6 @@ from backtest.version import VERSION
 
 _BYTES_A_ROW = 150
 """Of one strategy's figures for each position-day, until they are made into tables."""
-_MAKERS = {
-    "daily": frames.daily_frame,
-    "trades": frames.trades_frame,
-    "holdings": frames.holdings_frame,
-}
 
 
 def compare(
@@ -55,7 +50,7 @@ def compare(
     )
     notes, summaries, kept, tracks = list(book.notes), {}, {}, {}
     data = "simulated" if market.simulated else "observed"
-    parts: dict[str, Any] = {name: Parts() for name in _MAKERS}
+    parts: dict[str, Any] = defaultdict(Parts)
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     with progress_bar("Running strategies", len(strategies), progress) as advance:
         for label, strategy in strategies.items():
@@ -68,11 +63,13 @@ def compare(
                 for name, table in product.tables(outcome).items():
                     tables[name].append(table.assign(strategy=label))
                 release_freed(len(book.days))
-                for name, make in _MAKERS.items():
-                    parts[name].append(partial(_part, make, outcome, label, data))
+                for name, makers in frames.parts(outcome, label).items():
+                    parts[name] += [partial(_part, make, data) for make in makers]
             else:
                 notes += left_out("strategy_unsupported", lacking[label], label)
             advance(1)
+    book.slots.forget()
+    release_freed(len(book.days))
     baseline = product.baseline.name
     against = tracks[baseline], tracks[UNHEDGED]
     summary = pd.concat(
@@ -92,10 +89,11 @@ def compare(
     summary.insert(summary.columns.get_loc("marking") + 1, "data", data)
     about = {"marking": sorted(set(summary["marking"])), "settings": chosen}
     about["descriptions"] = descriptions(strategies)
+    pieces = frames.in_pieces(np.arange(len(book.rows)))
     return Result(
         summary=summary.sort_index(kind="stable", ignore_index=True),
         positions=book.positions,
-        risks=Parts([partial(frames.risks_frame, book)]),
+        risks=Parts(partial(frames.risks_frame, book, days) for days in pieces),
         tables=book.tables | {name: joined(own) for name, own in tables.items()},
         notes=notes,
         about=provenance(market, product, book) | about,
@@ -103,10 +101,8 @@ def compare(
     )
 
 
-def _part(
-    make: Callable[[Outcome, str], pd.DataFrame], outcome: Outcome, label: str, data: str
-) -> pd.DataFrame:
-    frame = make(outcome, label)
+def _part(make: Callable[[], pd.DataFrame], data: str) -> pd.DataFrame:
+    frame = make()
     frame["data"] = frames.repeated(data, len(frame))
     return frame
 

@@ -1,6 +1,7 @@
 """An outcome as tables: summary, daily rows, trades and holdings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from backtest.arrays import Floats, Ints
 from backtest.engine import postings
 from backtest.engine.book import MARKET, MODEL_MARKED, PARTLY_MODEL_MARKED, POSITION, Book
 from backtest.engine.outcome import MODEL_MARKED_HEDGE, Outcome
-from backtest.engine.packed import joined
+from backtest.engine.packed import ROWS_AT_ONCE
 from backtest.engine.product import Product
 
 RATIOS = ("variance_ratio", "variance_vs_unhedged")
@@ -45,10 +46,24 @@ def summary_frame(product: Product, outcome: Outcome, label: str) -> pd.DataFram
     )
 
 
-def daily_frame(outcome: Outcome, label: str, days: Ints | None = None) -> pd.DataFrame:
-    """A row for each of some live `days`; by default, those of the kept positions."""
+def parts(outcome: Outcome, label: str) -> dict[str, list[Callable[[], pd.DataFrame]]]:
+    """The calls that make each large table for the kept positions, a piece at a time."""
+    days = np.flatnonzero(outcome.kept[outcome.book.timeline.position])
+    each = [(own, name) for name in outcome.ledger.holdings for own in in_pieces(days)]
+    return {
+        "daily": [partial(daily_frame, outcome, label, own) for own in in_pieces(days)],
+        "trades": [partial(trades_frame, outcome, label, *own) for own in each],
+        "holdings": [partial(_holdings_frame, outcome, label, *own) for own in each],
+    }
+
+
+def in_pieces(days: Ints) -> list[Ints]:
+    return np.array_split(days, len(days) // ROWS_AT_ONCE + 1)
+
+
+def daily_frame(outcome: Outcome, label: str, days: Ints) -> pd.DataFrame:
+    """A row for each of some live `days`."""
     book, ledger = outcome.book, outcome.ledger
-    days = np.flatnonzero(outcome.kept[book.timeline.position]) if days is None else days
     rows = book.rows[days]
     hedges = {name: own.kind for name, own in book.instruments.items() if name != POSITION}
     names = [column for kind in (*book.kinds, *hedges.values()) for column in kind.columns]
@@ -69,47 +84,41 @@ def daily_frame(outcome: Outcome, label: str, days: Ints | None = None) -> pd.Da
     return _labelled(outcome, label, days, columns)
 
 
-def trades_frame(outcome: Outcome, label: str, among: Ints | None = None) -> pd.DataFrame:
-    """A row for each trade, roll or delivery, `among` the same live days as `daily_frame`."""
-    book, frames = outcome.book, []
-    among = np.flatnonzero(outcome.kept[book.timeline.position]) if among is None else among
+def trades_frame(outcome: Outcome, label: str, among: Ints, name: str) -> pd.DataFrame:
+    """A row for each trade, roll or delivery of an instrument, `among` some live days."""
+    book, own = outcome.book, outcome.book.instrument(name)
     moves = {"quantity": postings.BOUGHT, "rolled": postings.ROLLED}
     moves |= {"cost": postings.COST, "delivered": postings.DELIVERED}
-    for name in outcome.ledger.holdings:
-        own = book.instrument(name)
-        record = {column: outcome.ledger.record(name, at, among) for column, at in moves.items()}
-        found, k = np.nonzero(np.logical_or.reduce([v != 0 for v in record.values()]))
-        days = among[found]
-        columns = {
-            "instrument": pd.Index(own.legs(name)).take(k),
-            "quantity": record.pop("quantity")[found, k],
-            "price": own.value.reshape(len(own.value), -1)[book.rows[days], k],
-            **{column: values[found, k] for column, values in record.items()},
-        }
-        frames.append(_labelled(outcome, label, days, columns))
-    return joined(frames)
+    record = {column: outcome.ledger.record(name, at, among) for column, at in moves.items()}
+    found, k = np.nonzero(np.logical_or.reduce([v != 0 for v in record.values()]))
+    days = among[found]
+    columns = {
+        "instrument": pd.Index(own.legs(name)).take(k),
+        "quantity": record.pop("quantity")[found, k],
+        "price": own.value.reshape(len(own.value), -1)[book.rows[days], k],
+        **{column: values[found, k] for column, values in record.items()},
+    }
+    return _labelled(outcome, label, days, columns)
 
 
-def holdings_frame(outcome: Outcome, label: str) -> pd.DataFrame:
-    """A row for each thing held after each close."""
-    book, frames = outcome.book, []
-    position = book.timeline.position
-    for name in outcome.ledger.holdings:
-        own, held = book.instrument(name), outcome.held(name)
-        days, k = np.nonzero((held != 0) & outcome.kept[position, None])
-        codes, words = instrument_names(book, name)
-        columns = {
-            "date": book.timeline.dates[days].astype("datetime64[us]"),
-            "position": pd.Categorical(book.names).take(position[days]),
-            "strategy": repeated(label, len(days)),
-            "leg": pd.Categorical(own.legs(name)).take(k),
-            "instrument": pd.Categorical.from_codes(codes[position[days], k], words),
-            "kind": repeated(own.kind.name, len(days)),
-            "quantity": held[days, k] * own.kind.unit,
-            "value": held[days, k] * own.value.reshape(len(own.value), -1)[book.rows[days], k],
-        }
-        frames.append(pd.DataFrame(columns, copy=False))
-    return joined(frames)
+def _holdings_frame(outcome: Outcome, label: str, among: Ints, name: str) -> pd.DataFrame:
+    """A row for each holding of an instrument after a close, likewise."""
+    book, own = outcome.book, outcome.book.instrument(name)
+    held = outcome.ledger.record(name, days=among)
+    found, k = np.nonzero(held)
+    days, units = among[found], held[found, k]
+    position, (codes, words) = book.timeline.position[days], instrument_names(book, name)
+    columns = {
+        "date": book.timeline.dates[days].astype("datetime64[us]"),
+        "position": pd.Categorical(book.names).take(position),
+        "strategy": repeated(label, len(days)),
+        "leg": pd.Categorical(own.legs(name)).take(k),
+        "instrument": pd.Categorical.from_codes(codes[position, k], words),
+        "kind": repeated(own.kind.name, len(days)),
+        "quantity": units * own.kind.unit,
+        "value": units * own.value.reshape(len(own.value), -1)[book.rows[days], k],
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def instrument_names(book: Book, name: str) -> tuple[Ints, pd.Index]:
@@ -121,13 +130,11 @@ def instrument_names(book: Book, name: str) -> tuple[Ints, pd.Index]:
     return (np.tile(codes, (count, 1)) if own.labels else np.resize(codes, (count, 1))), words
 
 
-def risks_frame(book: Book, days: Ints | None = None) -> pd.DataFrame:
-    """The fields that a result keeps, for each live day or for some."""
-    days = np.arange(len(book.rows)) if days is None else days
+def risks_frame(book: Book, days: Ints) -> pd.DataFrame:
+    """The fields that a result keeps, for some live days."""
     columns, rows = _keys(book, days), book.rows[days]
-    whole = len(rows) == len(book.days)  # The book's own arrays then serve, with no copy.
     for name in book.saved:
-        values = book.field(name) if whole else book.field(name, rows)
+        values = book.field(name, rows)
         words = book.fields[name].categories
         columns[name] = pd.Categorical.from_codes(values, list(words)) if words else values
     return pd.DataFrame(columns, copy=False)

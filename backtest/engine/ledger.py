@@ -169,13 +169,13 @@ class Ledger:
     def record(self, name: str, column: int = postings.HELD, days: Ints | slice = _ALL) -> Floats:
         """Live days by labels: the units of an instrument that were held, or another column."""
         if (name, column) in self._packed:
-            return self._packed[name, column].unpack()[days if self._whole else _ALL]
+            return self._packed[name, column].unpack(days if self._whole else _ALL)
         return self._live(self.holding(name).record[column], days)
 
     def column(self, place: int, days: Ints | slice = _ALL) -> Floats:
         """A line of `Books.daily`, for each live day or for some of them."""
         if place in self._packed:
-            return self._packed[place].unpack()[days if self._whole else _ALL]
+            return self._packed[place].unpack(days if self._whole else _ALL)
         return self._live(self.books.daily[place], days)
 
     def latest(self, name: str, positions: Ints, labels: Ints) -> Floats:

@@ -6,9 +6,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from backtest.arrays import Floats
+from backtest.arrays import Floats, Ints
 
 Owner = TypeVar("Owner", bound=type)
+
+ROWS_AT_ONCE = 150_000
+"""Of a large table, as it is made or saved."""
 
 
 class Packed:
@@ -21,11 +24,11 @@ class Packed:
             starts = np.append(0, np.flatnonzero(changes) + 1)
             self._values, self._lengths = flat[starts], np.diff(starts, append=flat.size)
 
-    def unpack(self) -> Floats:
-        values = (
-            self._values.copy() if self._lengths is None else self._values.repeat(self._lengths)
-        )
-        return values.reshape(self._shape, order="F")
+    def unpack(self, rows: Ints | slice) -> Floats:
+        """A copy of some rows."""
+        values = self._values if self._lengths is None else self._values.repeat(self._lengths)
+        chosen = values.reshape(self._shape, order="F")[rows]
+        return chosen.copy() if np.may_share_memory(chosen, self._values) else chosen
 
 
 class Parts(list[Callable[[], pd.DataFrame]]):

@@ -12,17 +12,15 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from backtest.engine.fund_result import FundResult
-from backtest.engine.packed import parts_of
+from backtest.engine.packed import ROWS_AT_ONCE, parts_of
 from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.locks import reads_folder
-from backtest.memory import release_freed
 from backtest.models.threads import thread_map
 from backtest.notes import Note
 from backtest.output import write_csv, write_json
 
 FORMAT_VERSION = 1
-_ROWS_AT_ONCE = 100_000
 MARKER = "run.json"
 REPEAT = "repeat.toml"
 _TABLES = ("summary", "daily", "trades", "positions", "risks")
@@ -36,7 +34,7 @@ FILES = (MARKER, REPEAT, "summary.csv", *(f"{name}.parquet" for name in (*_TABLE
 def write_run(result: Result, folder: Path) -> None:
     """Write a result's files into an empty folder."""
     write_csv(result.summary, folder / "summary.csv")
-    names = *_TABLES, _HOLDINGS, *([_FILLS] if isinstance(result, FundResult) else [])
+    names = _HOLDINGS, *_TABLES, *([_FILLS] if isinstance(result, FundResult) else [])
     tables = {name: parts_of(result, name) for name in names}
     tables |= {name: iter([table]) for name, table in result.tables.items()}
     list(thread_map(lambda name: _write_table(tables[name], folder / f"{name}.parquet"), tables))
@@ -71,12 +69,10 @@ def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
                 repeated = [own.name for own in schema if not pa.types.is_floating(own.type)]
                 writer = parquet.ParquetWriter(path, schema, use_dictionary=repeated)
                 stack.enter_context(writer)
-            for first in range(0, max(len(part), 1), _ROWS_AT_ONCE):
-                rows = part.iloc[first : first + _ROWS_AT_ONCE]
+            for first in range(0, max(len(part), 1), ROWS_AT_ONCE):
+                rows = part.iloc[first : first + ROWS_AT_ONCE]
                 writer.write_table(pa.Table.from_pandas(rows, schema, False, nthreads=1))
-            written = len(part)
             del part, rows  # Before the next is made.
-            release_freed(written)
 
 
 @reads_folder

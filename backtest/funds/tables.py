@@ -123,7 +123,8 @@ class Tables:
         return frames.daily_frame(self.outcome, self.label, self.days)
 
     def trades(self) -> pd.DataFrame:
-        return frames.trades_frame(self.outcome, self.label, self.days)
+        own = self.outcome, self.label, self.days
+        return joined([frames.trades_frame(*own, name) for name in self.lines])
 
     def holdings(self) -> pd.DataFrame:
         """A row for each date and thing held, netted over the bonds that it is held for."""
