@@ -3,26 +3,43 @@
 import contextlib
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numba
+import pandas as pd
 
 from backtest.engine import postings
+from backtest.market.market import Market
 from backtest.models.jit import awaits_compiling
 
-# The closed form needs no solver, so it goes straight to the kernels that a run meets later. A run
-# with further clauses is then still busy with the general solver, and gets the plain one too. The
-# unwrapped `run` starts no third process.
 _PROGRAM = """
 import os, sys
 sys.path.insert(0, sys.argv[1])
-os.environ.update(BACKTEST_CACHE_MB="0")
+os.environ["BACKTEST_CACHE_MB"] = "0"
 import backtest as bt
-market = bt.simulate_market(issuers=2, years=1)
-for model in ("floor-plus-call", "afv"):
-    bt.run.__wrapped__(market, "min-variance", product=bt.Convertibles(model=model))
+from backtest.warm_up import rehearse
+rehearse(bt.run.__wrapped__)  # Unwrapped, it starts no third process.
 """
+
+
+def rehearse(run: Callable[..., object]) -> None:
+    """Run a tiny market. A simulated one will not do, since the solver gives its prices.
+
+    The closed form goes straight to the kernels that a run meets after the solver. A run with
+    further clauses is then still busy with the general solver, and is handed the plain one too.
+    """
+    from backtest.products.convertible.product import Convertibles
+
+    days = pd.DataFrame({"date": pd.bdate_range("2024-01-01", periods=9), "ticker": "A"})
+    terms = {"ticker": "A", "maturity": pd.Timestamp("2029-01-01"), "conversion_ratio": 1.0}
+    market = Market(
+        stocks=days.assign(close=100.0 + days.index % 2),
+        cds=days.assign(tenor=5.0, spread_bp=100.0 + days.index % 3),
+        bonds=pd.DataFrame({"bond": ["B"], "face": 100.0} | terms),
+    )
+    for model in ("floor-plus-call", "afv"):
+        run(market, "min-variance", product=Convertibles(model=model))
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ import pytest
 
 from backtest import warm_up
 from backtest.engine import postings
+from backtest.engine.ledger import Ledger
 from backtest.models.convertible import solver
 from backtest.models.jit import awaits_compiling
 
@@ -82,5 +83,11 @@ def test_the_second_process_of_a_first_run_is_a_working_program(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["-c", str(Path(warm_up.__file__).parents[1])])
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(os, "environ", dict(os.environ))
+    solved, solve = [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda *given: solved.append("solver") or solve(*given))
+    trade = Ledger.trade
+    monkeypatch.setattr(Ledger, "trade", lambda *given: solved.append("ledger") or trade(*given))
     exec(warm_up._PROGRAM, {})
-    assert solver._solve.overloads and not awaits_compiling(postings.fill)
+    # If it needed the solver first, it would only wait for the process that is compiling that.
+    assert list(dict.fromkeys(solved)) == ["ledger", "solver"]
+    assert not awaits_compiling(postings.fill)

@@ -46,7 +46,7 @@ class Ledger:
         daily = np.zeros((postings.FIRST_PART + len(self.parts), rows))
         cash, fresh = np.zeros(accounts), book.life.fresh.copy()
         places = np.full(count, -1), np.full(count, -1), np.full(count, -1), np.zeros(1, np.int64)
-        step = book.slots.table(book.days.step, np.int32, "step")
+        step = book.slots.table(book.days.step, float, "step") if costs.borrow else _NONE
         self.books = Books(*places, account, cash, np.zeros(count), step, daily, fresh)
         self.holdings: dict[str, Holding] = {}
         """Of each instrument that has been traded."""

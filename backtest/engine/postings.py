@@ -38,8 +38,8 @@ class Books(NamedTuple):
     """For each account."""
     worth: Floats
     """For each position, the value of all that is held for it."""
-    step: Ints
-    """For each slot, the days since the row before."""
+    step: Floats
+    """For each slot, the days since the row before. Absent if borrowing is free."""
     daily: Floats
     fresh: Flags
 
