@@ -60,7 +60,7 @@ class Lagged:
 
     def swap(self, values: Floats, dated: Flags) -> Floats:
         """Keep today's values of the `dated` positions, and return their old ones."""
-        own = np.flatnonzero(dated)
+        own = np.asarray(dated).nonzero()[0]
         slot = self._seen[own] % len(self._ring)
         old = np.full(self._ring.shape[1:], self._blank)
         old[own], self._ring[slot, own] = self._ring[slot, own], values[own]
@@ -106,7 +106,8 @@ class LineFit:
     def centred(self, least: int) -> tuple[Floats, Floats]:
         """The sums of xx and xy about the means, and zeros where `slope` gives NaN."""
         count, x, y, xx, xy = self.sums
-        spread = xx - x * x / np.maximum(count, 1)
+        some = np.maximum(count, 1)
+        spread = xx - x * x / some
         usable = (count >= least) & (spread > 1e-10 * (xx + 1e-4))
-        joint = xy - x * y / np.maximum(count, 1)
+        joint = xy - x * y / some
         return np.where(usable, spread, 0.0), np.where(usable, joint, 0.0)
