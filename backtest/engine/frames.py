@@ -1,7 +1,7 @@
 """An outcome as tables: summary, daily rows, trades and holdings."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -110,9 +110,9 @@ def _holdings_frame(outcome: Outcome, label: str, among: Ints, name: str) -> pd.
     position, (codes, words) = book.timeline.position[days], instrument_names(book, name)
     columns = {
         "date": book.timeline.dates[days].astype("datetime64[us]"),
-        "position": pd.Categorical(book.names).take(position),
+        "position": _categories(tuple(book.names)).take(position),
         "strategy": repeated(label, len(days)),
-        "leg": pd.Categorical(own.legs(name)).take(k),
+        "leg": _categories(tuple(own.legs(name))).take(k),
         "instrument": pd.Categorical.from_codes(codes[position, k], words),
         "kind": repeated(own.kind.name, len(days)),
         "quantity": units * own.kind.unit,
@@ -141,7 +141,13 @@ def risks_frame(book: Book, days: Ints) -> pd.DataFrame:
 
 
 def repeated(word: str, count: int) -> pd.Categorical:
-    return pd.Categorical.from_codes(np.zeros(count, np.int8), [word])
+    return _categories((word,)).take(np.zeros(count, np.int8))
+
+
+@lru_cache(maxsize=64)
+def _categories(words: tuple[str, ...]) -> pd.Categorical:
+    """To take from. Many parts of a table share them, and each is slow to make."""
+    return pd.Categorical(list(words))
 
 
 def _keys(book: Book, days: Ints) -> dict[str, Any]:
@@ -161,8 +167,8 @@ def _labelled(
     words = [quoted if word == PARTLY_MODEL_MARKED else word for word in outcome.marking()]
     marked = np.where(book.life.provisional[book.rows[days]], len(words), position)
     labels = {
-        "currency": pd.Categorical(book.positions["currency"]).take(position),
-        "marking": pd.Categorical([*words, MODEL_MARKED]).take(marked).remove_unused_categories(),
+        "currency": _categories(tuple(book.positions["currency"].tolist())).take(position),
+        "marking": _categories((*words, MODEL_MARKED)).take(marked).remove_unused_categories(),
     }
     strategy = {"strategy": pd.Index([label]).repeat(len(days))}
     return pd.DataFrame(_keys(book, days) | strategy | dict(columns) | labels, copy=False)

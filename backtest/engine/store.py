@@ -37,7 +37,13 @@ def write_run(result: Result, folder: Path) -> None:
     names = _HOLDINGS, *_TABLES, *([_FILLS] if isinstance(result, FundResult) else [])
     tables = {name: parts_of(result, name) for name in names}
     tables |= {name: iter([table]) for name, table in result.tables.items()}
-    list(thread_map(lambda name: _write_table(tables[name], folder / f"{name}.parquet"), tables))
+
+    def write(name: str) -> None:
+        _write_table(tables[name], folder / f"{name}.parquet")
+
+    # Small tables are all Python's work, which threads only slow.
+    is_large = result.summary["days"].sum() > ROWS_AT_ONCE
+    list(thread_map(write, tables, None if is_large else 1))
     write_files(result.repeat, folder)
     content = {
         "format_version": FORMAT_VERSION,
@@ -71,8 +77,10 @@ def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
                 stack.enter_context(writer)
             for first in range(0, max(len(part), 1), ROWS_AT_ONCE):
                 rows = part.iloc[first : first + ROWS_AT_ONCE]
-                writer.write_table(pa.Table.from_pandas(rows, schema, False, nthreads=1))
-            del part, rows  # Before the next is made.
+                # `Table.from_pandas` would describe the columns again for each part.
+                columns = [pa.array(rows[own.name], own.type, from_pandas=True) for own in schema]
+                writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+            del part, rows, columns  # Before the next is made.
 
 
 @reads_folder

@@ -34,7 +34,7 @@ class View:
         object.__setattr__(self, "_ask", ask)
 
     def __getattr__(self, name: str) -> NDArray[Any]:
-        if name.startswith("_"):
+        if name[:1] == "_":
             raise AttributeError(name)
         return self._ask("today", name)
 

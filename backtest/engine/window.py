@@ -79,19 +79,25 @@ class Window:
         return self._instruments
 
     def today(self, name: str) -> NDArray[Any]:
+        stretch, sized = self._gathered.get(name) or self._stretch_of(name)
+        values = stretch[self._place]
+        values = self._sized(values, values.ndim) if sized else values.copy()
+        values.setflags(False)  # Read-only. The keyword would double the time of this call.
+        return values
+
+    def _stretch_of(self, name: str) -> tuple[Any, bool]:
+        """A field or a constant by date, and whether each date's is to be sized."""
         found = self._find(name)
         if found is None:
             raise AttributeError(str(unknown_name("field of the view", name, self.fields())))
         if not isinstance(found, Field):
-            values = found.copy()
+            own: tuple[Any, bool] = [found] * _STRETCH, False
         else:
-            # A fund's quantities change from day to day.
-            if name not in self._gathered or (found.before and found.before.sized):
-                self._gathered[name] = self._per_unit(found, self._stretch)
-            values = self._gathered[name][self._place]
-            values = self._sized(values, values.ndim) if found.sized else values.copy()
-        values.setflags(write=False)
-        return values
+            own = self._per_unit(found, self._stretch), found.sized
+            if found.before and found.before.sized:
+                return own  # It is not kept, since a fund's quantities change from day to day.
+        self._gathered[name] = own
+        return own
 
     def by_position(self, question: str, name: str) -> bool:
         """Whether an answer has an entry for each position, as all but some constants do."""
@@ -178,7 +184,8 @@ class Window:
 
     def _sized(self, values: NDArray[Any], axes: int) -> NDArray[Any]:
         """Times the quantities. The last `axes` axes start with that of the positions."""
-        return values * self._quantity.reshape(-1, *[1] * (axes - 1))
+        quantity = self._quantity
+        return values * (quantity if axes == 1 else quantity.reshape(-1, *[1] * (axes - 1)))
 
     def _gains(self, name: str, dates: slice) -> Floats:
         book = self._book
