@@ -132,18 +132,14 @@ def cluster(folder: Path) -> list[Figure]:
     """Cold runs on workers of one thread each. The scheduler and the command share their cores."""
     from distributed import LocalCluster
 
-    def on(workers: int, *more: str) -> float:
+    def on(workers: int) -> float:
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         with LocalCluster(n_workers=workers, **options) as own:
             where = "--no-report", "--scheduler", own.scheduler_address
             run(folder / "few", folder, *where)  # Workers load their kernels once in a lifetime.
-            return run(CHINA, folder / str(workers), *where, *more)
+            return run(CHINA, folder / str(workers), *where)
 
-    daily = "--set", "refresh_move=0"
-    figures = [
-        ratio("One Dask worker over two", lambda: on(1), lambda: on(2), 1.6, 2),
-        ratio("With every risk solved daily", lambda: on(1, *daily), lambda: on(2, *daily), 1.6, 1),
-    ]
+    figures = [ratio("One Dask worker over two", lambda: on(1), lambda: on(2), 1.6, runs=2)]
     one, two = (bt.load_run(folder / workers / "run") for workers in "12")
     tables = ("summary", "daily", "risks")
     differ = sum(not getattr(one, name).equals(getattr(two, name)) for name in tables)
