@@ -10,7 +10,7 @@ from backtest.arrays import Floats, Ints
 
 Owner = TypeVar("Owner", bound=type)
 
-ROWS_AT_ONCE = 150_000
+ROWS_AT_ONCE = 80_000
 """Of a large table, as it is made or saved."""
 
 

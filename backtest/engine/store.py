@@ -16,6 +16,7 @@ from backtest.engine.packed import ROWS_AT_ONCE, parts_of
 from backtest.engine.result import Result
 from backtest.errors import InputError
 from backtest.locks import reads_folder
+from backtest.memory import release_freed
 from backtest.models.threads import thread_map
 from backtest.notes import Note
 from backtest.output import write_csv, write_json
@@ -40,10 +41,11 @@ def write_run(result: Result, folder: Path) -> None:
 
     def write(name: str) -> None:
         _write_table(tables[name], folder / f"{name}.parquet")
+        release_freed(rows)
 
     # Small tables are all Python's work, which threads only slow.
-    is_large = result.summary["days"].sum() > ROWS_AT_ONCE
-    list(thread_map(write, tables, None if is_large else 1))
+    rows = int(result.summary["days"].sum())
+    list(thread_map(write, tables, None if rows > ROWS_AT_ONCE else 1))
     write_files(result.repeat, folder)
     content = {
         "format_version": FORMAT_VERSION,

@@ -74,8 +74,9 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     quantity = _quantities(universe.bonds, product.face_amount)
     valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
     calls, notices = model_calls(valued, opening)
+    universe.batches.save()
+    release_freed(len(universe.days))
     if len(notices):
-        universe.batches.save()
         # From its notice on, a bond that the model's issuer calls is like any other called bond.
         book = build_book(with_notices(market, notices), product, needs, progress)
         message = "The model's issuer gave notice of a call on the model-marked bond."
@@ -84,7 +85,6 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
 
     fair, fair_notes = fair_prices(valued.unquoted, settled.priced)
-    universe.batches.save()
     release_freed(len(universe.days))
 
     # The book leaves out the days after a position has ended, and those on which it is set aside.
