@@ -129,6 +129,17 @@ def test_a_counted_soft_call_matches_the_true_rule(start, spot, count, age):
     assert found.price == pytest.approx(true, abs=0.15)
 
 
+@pytest.mark.parametrize(("wait", "count", "age"), [(25, 17, 0), (12, 18, 6)])
+def test_closes_that_expire_before_a_slow_issuer_may_call_do_not_meet_its_test(wait, count, age):
+    called = Convertible(3, calls=(Call(wait / 252, 3, 100, 1.3),), call_days=15, call_window=30)
+    called, market = called.with_coupon(0.01), MARKET | {"spot": 116, "volatility": 0.6}
+    true, error = simulate(called, [1] * count + [0] * age, 40_000, call_intensity=2.0, **market)
+    state, issuer = BondState(call_count=count, call_age=age), Issuer(call_intensity=2.0)
+    found = value(called, **market, state=state, issuer=issuer, risks=(), accuracy="high")
+    assert error < 0.2
+    assert found.price == pytest.approx(true, abs=0.75)
+
+
 @pytest.mark.parametrize(("spot", "count"), [(72, 0), (64, 15), (66, 28)])
 def test_a_counted_put_matches_the_true_rule(spot, count):
     puttable = Convertible(1, conditional_put=ConditionalPut(0, 100, 0.7, 30, 30))

@@ -117,7 +117,8 @@ def _window(rows: Rows, test: _Test) -> Floats:
     opens, near_level, until = 0.6 * soonest, level.copy(), 0.6 * soonest
     fitted = near & ~holds & (rational | (test.side > 0))
     if fitted.any():
-        whole = np.where(rational, np.minimum(np.round(wait), window), 0.0)
+        # A slow issuer's wait matters only if the closes that meet the test today leave during it.
+        whole = np.where(rational | (count >= days), np.minimum(np.round(wait), window), 0.0)
         fit = _each(counting.openings, fitted, days, window, count, age, whole)
         later = np.where(rational, soonest - np.maximum(needed, whole), 0.0)[fitted]
         opens[fitted], near_level[fitted], until[fitted] = fit[0] + later, fit[1], fit[2] + later
