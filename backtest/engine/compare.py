@@ -56,7 +56,10 @@ def compare(
         for label, strategy in strategies.items():
             if label in running:
                 outcome = run_loop(market, book, strategy, costs, rebalance, lag)
+                if label == running[-1]:
+                    book.slots.forget()
                 outcome.ledger.pack()
+                release_freed(len(book.days))
                 notes += outcome.notes(label)
                 summaries[label] = frames.summary_frame(product, outcome, label)
                 kept[label], tracks[label] = outcome.kept, outcome.track
@@ -68,8 +71,6 @@ def compare(
             else:
                 notes += left_out("strategy_unsupported", lacking[label], label)
             advance(1)
-    book.slots.forget()
-    release_freed(len(book.days))
     baseline = product.baseline.name
     against = tracks[baseline], tracks[UNHEDGED]
     summary = pd.concat(

@@ -199,6 +199,7 @@ class Ledger:
 
         If only some live `days` are kept, those are what is read from then on.
         """
+        self._opening, self._closing, self._fills = [], [], {}
         for place in range(len(self.books.daily)):
             self._packed[place] = Packed(self.column(place, days))
         self.books = self.books._replace(daily=np.zeros((0, 0)))
@@ -206,7 +207,7 @@ class Ledger:
             for column in range(len(holding.record)):
                 self._packed[name, column] = Packed(self.record(name, column, days))
             self.holdings[name] = holding._replace(record=np.zeros((0, 0, 0)))
-        self._opening, self._closing, self._fills, self._whole = [], [], {}, days is _ALL
+        self._whole = days is _ALL
 
     def pnl_parts(self, days: Ints | slice = _ALL) -> dict[str, Floats]:
         """Each live day's P&L by source, under the names of the daily columns."""
