@@ -29,6 +29,7 @@ from backtest.engine.solves import Shelf, kept_on
 from backtest.errors import InputError
 from backtest.market.market import Market
 from backtest.notes import Note
+from backtest.sources import Source, digest
 
 DEFAULT_MEGABYTES = 4000
 _OURS = re.compile(rf"[0-9a-f]{{64}}\.(book|rows)(\.[0-9a-f]{{32}}{re.escape(PARTIAL)})?")
@@ -37,16 +38,9 @@ _ABANDONED_SECONDS = 3600
 
 
 def _hash_source() -> str:
-    package, whole = str(Path(__file__).parents[1]), hashlib.sha256()
-    for folder, inner, names in os.walk(package):
-        inner[:] = sorted(set(inner) - {"__pycache__"})
-        for name in sorted(name for name in names if name.endswith(".py") and name[0] != "."):
-            path = os.path.join(folder, name)
-            with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
-                text = file.read().replace(b"\r\n", b"\n")
-                place = path.removeprefix(package).replace(os.sep, "/")
-                whole.update(f"{place} {len(text)} ".encode() + text)
-    return whole.hexdigest()
+    package = Path(__file__).parents[1]
+    files = package.rglob("[!.]*.py")
+    return digest({file.relative_to(package).as_posix(): Source.read(file) for file in files})
 
 
 SOURCE_HASH = _hash_source()

@@ -48,10 +48,10 @@ def summary_frame(product: Product, outcome: Outcome, label: str) -> pd.DataFram
 
 def parts(outcome: Outcome, label: str) -> dict[str, list[Callable[[], pd.DataFrame]]]:
     """The calls that make each large table for the kept positions, a piece at a time."""
-    days = np.flatnonzero(outcome.kept[outcome.book.timeline.position])
-    each = [(own, name) for name in outcome.ledger.holdings for own in in_pieces(days)]
+    pieces = in_pieces(np.flatnonzero(outcome.kept[outcome.book.timeline.position]))
+    each = [(days, name) for name in outcome.ledger.holdings for days in pieces]
     return {
-        "daily": [partial(daily_frame, outcome, label, own) for own in in_pieces(days)],
+        "daily": [partial(daily_frame, outcome, label, days) for days in pieces],
         "trades": [partial(trades_frame, outcome, label, *own) for own in each],
         "holdings": [partial(_holdings_frame, outcome, label, *own) for own in each],
     }

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from backtest.models.running_hedge import RunningBeta
-from backtest.products.convertible.strategies.mimic import per_unit
+from backtest.products.convertible.strategies.mimic import or_zero, per_unit
 from backtest.products.convertible.strategies.rate_hedge import RateGain, WithRates
 from backtest.tools import Floats, Note, QuoteSpans, Targets, View, counted, require
 
@@ -55,12 +55,12 @@ class IndexHedge(WithRates):
         self._waited += view.live & view.priced & view.dated & ~fitted
         self._matched = -view.cr01 / view.index_cr01
         self._size = view.quantity if self.scope == "book" else np.ones(len(beta))
-        unfitted = np.where(straight, _or_zero(self._matched), 0.0)
+        unfitted = np.where(straight, or_zero(self._matched), 0.0)
         index = view.quantity * np.where(fitted, beta * self._matched, unfitted)
         return {"stock": -view.delta_shares, "index": index} | self.rate_targets(view)
 
     def _learn(self, view: View) -> None:
-        hedged: Floats = view.gain("position") + self._shares * _or_zero(view.gain("stock"))
+        hedged: Floats = view.gain("position") + self._shares * or_zero(view.gain("stock"))
         if "government" in view.instruments:
             hedged += self.rate_hedged(view) * self._rates.today(view)
         amounts = self._size[:, None] * np.column_stack(
@@ -79,8 +79,3 @@ class IndexHedge(WithRates):
             ),
             *counted("fallback", "beta_of_one", one, names, self._waited * straight, "bond-days"),
         ]
-
-
-def _or_zero(values: Floats) -> Floats:
-    """`np.nan_to_num` takes five times as long, and this runs on every date."""
-    return np.where(np.isnan(values), 0.0, values)

@@ -88,7 +88,7 @@ class Mimic:
         if name not in view.instruments:
             return np.zeros(len(self._members))
         gain = -self._rates.today(view) if name == RATES else view.gain(name)
-        return np.where(np.isnan(gain), 0.0, gain)
+        return or_zero(gain)
 
     def _proxies_quoted(self, view: View) -> bool:
         """A span waits for a proxy that is on holiday, but not for one that has stopped."""
@@ -98,6 +98,11 @@ class Mimic:
         self._proxy_seen[view.proxy_fresh[0]] = today
         age = today - self._proxy_seen
         return not ((age > 0) & (age <= _PROXY_PATIENCE_DAYS)).any()
+
+
+def or_zero(values: Floats) -> Floats:
+    """With 0 for NaN. It runs on every date, and `np.nan_to_num` also looks for infinities."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def per_unit(amount: Floats, unit: Floats) -> Floats:
