@@ -233,6 +233,25 @@ def test_volatility_and_spread_are_recovered_with_every_chinese_clause():
     assert (implied_volatility_batch(*rows, 54, hazard=0.03, **rest).status == 2).all()
 
 
+def test_vega_is_right_where_its_step_holds_a_jump_of_the_price():
+    def at(volatility, **more):
+        market = MARKET | {"spot": 75, "hazard": 0.1, "volatility": volatility}
+        return value_batch([CASES["conditional put"][0]], 0, 0, **market, **more)
+
+    # Narrow in on the places where the price's steps are least alike.
+    low, high = np.linspace(0.2, 0.49, 30), np.linspace(0.21, 0.5, 30)
+    for _ in range(5):
+        tried = np.linspace(low, high, 12, axis=1)
+        steps = np.diff(at(tried, risks=()).price)
+        odd = np.abs(steps - np.median(steps, axis=1, keepdims=True))
+        low, high = (tried[np.arange(30), odd.argmax(axis=1) + end] for end in (0, 1))
+        jumps = odd.max(axis=1)
+    on_edge = low[jumps > 1e-4]
+    assert len(on_edge) > 10
+    true = at(on_edge, accuracy="high", risks=["vega"]).vega
+    assert at(on_edge, risks=["vega"]).vega == pytest.approx(true, abs=0.02)
+
+
 def test_a_row_does_not_depend_on_its_batch():
     contracts = [bond(), CHINESE, CHINESE, *(case[0] for case in CASES.values())]
     random, count = np.random.default_rng(0), 90

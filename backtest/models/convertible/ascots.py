@@ -86,7 +86,8 @@ def ascot_batch(
 
     def work(part: Rows, _: slice) -> dict[str, Floats]:
         solve = pricer.on_mesh_of(part)
-        raw, delta, gamma, _ = solve(part).T
+        solved = solve(part)
+        raw, delta, gamma = solved.T[:3]
         strike = closed_form.floor(part, part.inputs[:, given.RECALL], np.zeros_like(raw))
         price, bonus = np.maximum(raw, 0.0), part.inputs[:, given.BONUS]
         return {
@@ -95,7 +96,7 @@ def ascot_batch(
             "delta": delta * bonus,
             "gamma": gamma * bonus**2,
             "jump_to_default": np.maximum(closed_form.defaulted(part) - strike, 0.0) - price,
-        } | {risk: bumped_risk(risk, part, raw, solve) for risk in risks}
+        } | {risk: bumped_risk(risk, pricer, part, solve, solved) for risk in risks}
 
     return AscotValuation(**in_chunks(work, pricer.adapt(rows), shape, names))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.arrays import Flags, Floats
+from backtest.arrays import Floats
 from backtest.errors import InputError, unknown_name
 from backtest.models.convertible import (
     closed_form,
@@ -64,16 +64,10 @@ class Pricer:
         """Whether calls, puts and early conversion are modelled."""
         return self.model != "floor-plus-call"
 
-    def smooth(self, rows: Rows) -> Flags:
-        """Whether each row's price on a fixed grid is continuous in the inputs.
-
-        A call's intensity and a conditional put are switched on node by node, in small jumps.
-        """
-        switched = np.isfinite(rows.inputs[:, given.CALL_INTENSITY])
-        switched |= rows.term(terms.PUT_TRIGGER) > 0
-        return ~(switched & (rows.inputs[:, given.GENERAL] > 0)) & (
-            self.model not in ("tf", "tree")
-        )
+    @property
+    def smooth(self) -> bool:
+        """Whether a price on a fixed grid is continuous in the inputs, but for rare jumps."""
+        return self.model not in ("tf", "tree")
 
     def adapt(self, rows: Rows) -> Rows:
         """The rows with the input that this model fixes, each marked with its solver."""
@@ -90,7 +84,8 @@ class Pricer:
         """A solver for these rows and small changes to them.
 
         It gives the columns price, delta, gamma and the part of the price that bears the spread.
-        For rows of the general solver the last is theta.
+        For rows of the general solver the last is theta, and a fifth is the price on the fine mesh
+        less that on the coarse one.
         """
         chosen = rows.inputs[:, given.GENERAL] > 0
         parts = [
@@ -100,11 +95,12 @@ class Pricer:
         ]
 
         def solve(rows: Rows) -> Floats:
-            rows, result = composite(rows), np.empty((len(chosen), 4))
+            rows, result = composite(rows), np.zeros((len(chosen), 5))
             if self.model == "no-default":
                 rows = rows.changed(given.HAZARD, 0.0)
             for flags, method in parts:
-                result[flags] = method(rows if flags.all() else rows.take(flags))
+                found = method(rows if flags.all() else rows.take(flags))
+                result[flags, : found.shape[1]] = found
             return result
 
         return solve

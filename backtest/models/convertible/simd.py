@@ -152,15 +152,20 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _VECTOR(a, b, c), emit
 
 
-@intrinsic
-def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then if a < b else otherwise`, lane by lane."""
-
+def _choice(comparison: str) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right, yes, no = _vectors(builder, values)
-        return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
+        return builder.select(builder.fcmp_ordered(comparison, left, right), yes, no)
 
-    return _VECTOR(a, b, then, otherwise), emit
+    @intrinsic
+    def choose(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return _VECTOR(a, b, then, otherwise), emit
+
+    return choose
+
+
+if_less, if_equal = _choice("<"), _choice("==")
+"""Of `(a, b, then, otherwise)`: `then if a < b else otherwise`, or `a == b`, lane by lane."""
 
 
 @intrinsic

@@ -1,22 +1,28 @@
 """Prices and risks of convertibles, one at a time or in batches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from backtest.arrays import Flags, Floats
+from backtest.arrays import Floats
 from backtest.errors import unknown_name
 from backtest.models.convertible import closed_form, periods as term, rows as given
 from backtest.models.convertible.contract import Convertible
 from backtest.models.convertible.packing import Batch, pack
-from backtest.models.convertible.pricers import Pricer, composite, in_chunks
+from backtest.models.convertible.pricers import Pricer, Solve, composite, in_chunks
 from backtest.models.convertible.rows import RateCurve, Rows
 from backtest.models.convertible.state import BondState, ExchangeRate, Issuer
 
-RISKS = ("vega", "cr01", "rho")
+# Each risk's input, and a slope of the price in that input that counts as small.
+_BUMPS = {"vega": (given.VOLATILITY, 5.0), "cr01": (given.HAZARD, 10.0), "rho": (given.SHIFT, 10.0)}
+RISKS = tuple(_BUMPS)
+_SHORT, _WIDE = 0.01, 75
+"""Multiples of the plain solver's step."""
+_DISAGREE = 0.05
+"""The share of a slope by which the two meshes may differ."""
 
 
 @dataclass(frozen=True)
@@ -145,27 +151,28 @@ def checked_risks(risks: Sequence[str]) -> list[str]:
     return list(risks)
 
 
-def bumped_risk(
-    risk: str,
-    rows: Rows,
-    price: Floats,
-    solve: Callable[[Rows], Floats],
-    smooth: Flags | bool = True,
-) -> Floats:
-    """One of `RISKS`, from solves with its input moved.
+def bumped_risk(risk: str, pricer: Pricer, rows: Rows, solve: Solve, solved: Floats) -> Floats:
+    """One of `RISKS`, from one more solve with its input moved a little. `solved` is the first.
 
-    The `smooth` rows take one tiny step up. The others jump as nodes change sides, so they take
-    a wide step each way.
+    A put or a call's intensity is switched on node by node, so the general solver's price has small
+    jumps. Its step is so short that it seldom holds one. Where it does, the two meshes disagree,
+    and the row takes a wide step each way, as all do in a model that is not smooth.
     """
-    column = {"vega": given.VOLATILITY, "cr01": given.HAZARD, "rho": given.SHIFT}[risk]
+    column, scale = _BUMPS[risk]
     base = rows.inputs[:, column]
-    size = 0.002 * base if risk == "vega" else 2e-5
-    wide = 75 * size
-    high, low = base + np.where(smooth, size, wide), base - np.where(smooth, 0.0, wide)
-    if not np.all(smooth):
+    size = 0.002 * base if risk == "vega" else np.full(len(base), 2e-5)
+    slope, rough = np.zeros(len(base)), np.ones(len(base), bool)
+    if pricer.smooth:
+        high = base + size * np.where(rows.inputs[:, given.GENERAL] > 0, _SHORT, 1.0)
+        slope, apart = (solve(rows.changed(column, high)) - solved)[:, [0, 4]].T / (high - base)
+        rough = np.abs(apart) > _DISAGREE * (np.abs(slope) + scale)
+    if rough.any():
+        own, wide = rows.take(rough), _WIDE * size[rough]
+        low, high = base[rough] - wide, base[rough] + wide
         low = np.maximum(low, 0.0) if risk == "cr01" else low
-        price = solve(rows.changed(column, low))[:, 0]
-    slope = (solve(rows.changed(column, high))[:, 0] - price) / (high - low)
+        solve = solve if rough.all() else pricer.on_mesh_of(own)
+        below, above = (solve(own.changed(column, at))[:, 0] for at in (low, high))
+        slope[rough] = (above - below) / (high - low)
     if risk != "cr01":
         return slope * (0.01 if risk == "vega" else 1e-4)
     # At full recovery no hazard gives any spread, and nothing is at risk from it.
@@ -175,7 +182,8 @@ def bumped_risk(
 
 def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats]:
     solve = pricer.on_mesh_of(rows)
-    price, delta, gamma, risky = solve(rows).T
+    solved = solve(rows)
+    price, delta, gamma, risky, _ = solved.T
     _, _, _, parity, volatility, hazard, recovery, drop, dividend_yield = composite(rows).inputs.T[
         :9
     ]
@@ -213,4 +221,4 @@ def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats
         "fx_delta": np.where(foreign, 0.01 * delta * parity, 0.0),
         "theta": theta,
         "jump_to_default": defaulted - price,
-    } | {risk: bumped_risk(risk, rows, price, solve, pricer.smooth(rows)) for risk in risks}
+    } | {risk: bumped_risk(risk, pricer, rows, solve, solved) for risk in risks}

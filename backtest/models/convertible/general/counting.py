@@ -10,13 +10,13 @@ The true rule is simulated with a fixed seed, so that each result depends on its
 """
 
 import threading
-from collections.abc import Callable
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from backtest.arrays import Flags, Floats, Ints
+from backtest.arrays import Floats, Ints
+from backtest.models.jit import kernel
 
 CLOSES_A_YEAR = 252
 
@@ -24,6 +24,8 @@ _PATHS = 8192
 _STARTS = np.linspace(-1.75, 1.75, 15)
 """Where the walks start, in deviations over one window."""
 _ROUNDS = 40
+_REACH, _POINTS = 8, 128
+"""`_shortfall` is tabulated out to this many deviations, with this many points in each."""
 _fitted: dict[tuple[int, ...], Floats] = {}
 _fitting = threading.RLock()
 """Threads that price like rows would otherwise each make the same fits."""
@@ -58,9 +60,9 @@ def _barrier(days: int, window: int) -> Barrier:
 
     start, horizon = -np.sqrt(window), 6 * window
     walks = _walks(2 * _PATHS, horizon)
-    when = _first(_counts(walks > np.float32(-start), window), days)
+    when = _first_met(walks, -start, days, window)
     paths = np.flatnonzero(when < horizon)
-    where, left = walks[when[paths], paths] + start, (horizon - 1 - when[paths]).astype(float)
+    where, left = walks[paths, when[paths]] + start, (horizon - 1 - when[paths]).astype(float)
     level = float(where.mean())
     for _ in range(6):  # Newton's method, on a function that is nearly straight.
         ended = _shortfall(level - where, left).sum() / len(when)
@@ -136,78 +138,76 @@ def _lost(days: int, window: int, count: int, age: int, wait: int) -> Floats:
     wait = max(wait, 1)
     last = min(max(window - age - count, wait), window)
     needed = max(days - min(max(window - age - last, 0), count), 0)
-    later = _lost_by_day(days, window, needed)[:, wait:last].sum(axis=1)
-    return (_lost_by_count(days, window, wait)[:, needed] + later) / _PATHS
+    by_day, by_count = _losses(days, window)
+    return (by_count[:, wait - 1, needed] + by_day[:, wait:last, needed].sum(axis=1)) / _PATHS
 
 
 @cache
-def _lost_by_day(days: int, window: int, needed: int) -> Floats:
-    """By start and day: what more is lost by the paths that then first have `needed` new closes."""
-    fresh, lost, _ = _simulated(days, window)
-    enough = _first(fresh, needed).ravel()
-    paths = np.flatnonzero(enough < window)
-    cells = paths // _PATHS * window + enough[paths]
-    each = np.bincount(cells, lost(enough[paths], paths), len(_STARTS) * window)
-    return each.astype(float).reshape(-1, window)
+def _losses(days: int, window: int) -> tuple[Floats, Floats]:
+    """By start, day of the first window, and number of new closes beyond the trigger.
 
-
-@cache
-def _lost_by_count(days: int, window: int, wait: int) -> Floats:
-    """By start and count: all that is lost, if that many new closes are enough as the wait ends."""
-    fresh, lost, without = _simulated(days, window)
-    paths = np.arange(fresh[0].size)
-    cells = paths // _PATHS * (window + 1) + fresh[wait - 1].ravel()
-    each = np.bincount(cells, lost(wait - 1, paths), len(_STARTS) * (window + 1))
-    return without[:, None] + each.reshape(-1, window + 1)[:, ::-1].cumsum(axis=1)[:, ::-1]
-
-
-@lru_cache(maxsize=8)
-def _simulated(days: int, window: int) -> tuple[Ints, Callable[[Any, Ints], Floats], Floats]:
-    """The first window's new closes beyond the trigger, by day, start and path.
-
-    The third is each start's loss if those alone must meet the test. The second gives what more
-    some paths lose by ending on given days. It numbers the paths through all the starts.
+    The first is what more is lost by the paths that have just reached that number, if it ends them.
+    The second is all that is lost, if that many are enough on that day.
     """
-    starts, horizon = _STARTS * np.sqrt(window), 4 * window
-    walks, gaps = _walks(_PATHS, horizon), (_barrier(days, window).level - starts).repeat(_PATHS)
-    counts = _counts(walks[:, None] > -starts.astype(np.float32)[:, None], window)
-    when, without = _first(counts, days).ravel(), np.zeros(len(gaps))
-
-    def lost(day: Any, paths: Ints) -> Floats:
-        gap = gaps[paths] - walks[day, paths % _PATHS]
-        return _shortfall(gap, horizon - 1.0 - day) - without[paths]
-
-    met = np.flatnonzero(when < horizon)
-    without[met] = lost(when[met], met)
-    return counts[:window].copy(), lost, without.reshape(-1, _PATHS).sum(axis=1)
+    walks, level = _walks(_PATHS, 4 * window), _barrier(days, window).level
+    table = _shortfall(np.arange(-_REACH * _POINTS, _REACH * _POINTS + 2) / _POINTS, 1.0)
+    by_day, by_count = sums = np.zeros((2, len(_STARTS), window, window + 1))
+    for n, start in enumerate(_STARTS * np.sqrt(window)):
+        when = _first_met(walks, -start, days, window)
+        without = _add_losses(walks, when, -start, level - start, table, sums[0, n], sums[1, n])
+        by_count[n] = without + by_count[n, :, ::-1].cumsum(axis=1)[:, ::-1]
+    return by_day, by_count
 
 
-@lru_cache(maxsize=2)
+@kernel()
+def _add_losses(
+    walks: Floats,
+    when: Ints,
+    trigger: float,
+    gap: float,
+    table: Floats,
+    by_day: Floats,
+    by_count: Floats,
+) -> float:
+    """Gives the loss if new closes alone must meet the test, which they do on the days `when`."""
+    total, deviations = 0.0, np.sqrt(np.arange(walks.shape[1] - 1.0, -1.0, -1.0) + 1e-12)
+    scales = _POINTS / deviations
+
+    def shortfall(walk: Floats, day: int) -> float:
+        place = max((gap - walk[day]) * scales[day] + _REACH * _POINTS, 0.0)
+        n = np.uint64(min(place, 2.0 * _REACH * _POINTS))
+        return deviations[day] * (table[n] + (place - n) * (table[n + np.uint64(1)] - table[n]))
+
+    for walk, end in zip(walks, when):  # noqa: B905 (Numba has no strict zip.)
+        without, count = shortfall(walk, end) if end < len(walk) else 0.0, 0
+        total += without
+        for day in range(len(by_day)):
+            lost, beyond = shortfall(walk, day) - without, walk[day] > np.float32(trigger)
+            count += beyond
+            by_day[day, count] += lost * beyond
+            by_count[day, count] += lost
+    return total
+
+
+@lru_cache(maxsize=4)
 def _walks(paths: int, closes: int) -> Floats:
-    """By day and path."""
-    moves = np.random.default_rng(0).standard_normal((paths // 2, closes), np.float32)
-    half = moves.cumsum(axis=1).T
-    return np.concatenate([half, -half], axis=1, out=np.empty((closes, paths), np.float32))
+    """By path and day."""
+    half = np.random.default_rng(0).standard_normal((paths // 2, closes), np.float32).cumsum(axis=1)
+    return np.concatenate([half, -half])
 
 
-def _counts(beyond: Flags, window: int) -> Ints:
-    """The closes beyond the trigger in the window that ends on each day."""
-    counts: Any = beyond.astype(np.uint8 if window < 255 else np.uint16)
-    for day in range(1, len(counts)):
-        counts[day] += counts[day - 1]
-        if day >= window:
-            counts[day] -= beyond[day - window]
-    return counts
-
-
-def _first(counts: Ints, needed: int) -> Ints:
-    """The first day on which a count is enough, or the number of days if it never is."""
-    waiting = np.ones(counts.shape[1:], bool)
-    days: Any = np.zeros(waiting.shape, np.int16)
-    for today in counts:
-        waiting &= today < needed
-        days += waiting
-    return days
+@kernel()
+def _first_met(walks: Floats, trigger: float, days: int, window: int) -> Ints:
+    """The first day on which each path meets the test, or the number of days if it never does."""
+    when, level = np.full(len(walks), walks.shape[1]), np.float32(trigger)
+    for path, walk in enumerate(walks):
+        count = 0
+        for day in range(len(walk)):
+            count += int(walk[day] > level) - int(day >= window and walk[day - window] > level)
+            if count >= days:
+                when[path] = day
+                break
+    return when
 
 
 def _shortfall(gap: Floats | float, closes: Floats | float) -> Floats:

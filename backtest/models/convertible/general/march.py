@@ -115,14 +115,15 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
     """Take every lane from maturity to its valuation date."""
     nodes, edges, steps, market = work
     grid, zero, target = Grid(nodes, market, count), repeat(0.0), repeat(0.0)
-    spot = gather(nodes, load(market, 0, SPOT), STOCK)
+    spot, around = gather(nodes, load(market, 0, SPOT), STOCK), stage.weighed(grid)
     store(edges, stage.UNDER_SPOT, STOCK, spot * (1 - _NUDGE))
     store(edges, stage.OVER_SPOT, STOCK, spot * (1 + _NUDGE))
     for step in range(length):
         before = max(step - 1, 0)
         span, trigger = load(steps, step, mesh.SPAN), load(steps, step, mesh.TRIGGER)
         rate, is_open = load(steps, step, mesh.RATE), load(steps, step, mesh.OPEN)
-        if not step or _differs(rate, load(steps, before, mesh.RATE)):
+        changed = not step or _differs(rate, load(steps, before, mesh.RATE))
+        if changed:
             tridiagonal.build_operator(grid, rate)
         if not step or _differs(is_open, load(steps, before, mesh.OPEN)):
             tridiagonal.build_source(grid, max(is_open, load(market, 0, MANDATORY)), zero)
@@ -143,7 +144,11 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
             earlier = if_less(0.0, below + above, load(steps, before, source), 0.0)
             if not step or _differs(level, earlier):
                 stage.write_intensity(grid, field, level, below, above)
+                changed |= field == stage.RESETTING
+        if changed:
+            stage.write_outflow(grid)
 
+        pace = 1.0 / max(span, stage.SHORTEST_SPAN)
         fresh = load(steps, step, when.FRESH)
         barrier = if_less(0.0, load(market, 0, RATIONAL), trigger, NEVER)
         put_trigger, put = load(steps, step, when.PUT_TRIGGER), load(steps, step, when.PUT)
@@ -158,16 +163,18 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
                 entering = Bounds(
                     if_less(0.0, fresh, barrier, NEVER), fresh * put_trigger, put, shut
                 )
-                found = stage.enter(grid, load(steps, step, mesh.COUPON), entering)
-                target = if_less(0.0, fresh, found, target)
+                stage.enter(grid, load(steps, step, mesh.COUPON), entering)
+                target = if_less(0.0, fresh, stage.at_target(grid, around, VALUE), target)
                 continue
             put = _between(steps, step, when.PUT, share)
             conversion = _between(steps, step, when.INTEREST, share) + shut
             bounds = Bounds(barrier, put_trigger, put, conversion)
             if any_less(0.0, put_trigger):
-                stage.look_down(grid, span, target, bounds)
-            stage.eliminate(grid, span, target, bounds)
-            change = stage.substitute(grid, edges, span, target, bounds)
+                stage.look_down(grid, pace, target, bounds)
+            stage.eliminate(grid, pace, target, bounds)
+            stage.substitute(grid, edges, span, bounds)
+            echo = stage.at_target(grid, around, stage.RESPONSE)
+            change = (stage.at_target(grid, around, stage.LATEST) - target) / (1.0 - echo)
             if step == length - 1:
                 store(market, 0, PRIOR, gather(nodes, load(market, 0, SPOT), VALUE))
             stage.finish(grid, change, OVERSHOOT if moment == 1 else 0.0)

@@ -10,17 +10,20 @@ from backtest.models.convertible.general.planning import Plan
 from backtest.models.convertible.mesh import COUPON, EVENT, OPEN, RATE, SPAN, STAGE, TRIGGER
 from backtest.models.convertible.periods import NEVER
 from backtest.models.convertible.rows import Rows, forward_rate, zero_rate
-from backtest.models.convertible.simd import inlined, inner
+from backtest.models.convertible.simd import inlined, inner, load, store
 
 # A step has the fields of `mesh` up to OPEN, and these. TRIGGER is NEVER where there is no call,
 # and PUT_TRIGGER and RESET_TRIGGER are 0 where there is none. FRESH marks a piece's first step.
 # Before it a barrier may have left a KINK, in parity.
 PUT_TRIGGER, RESET_TRIGGER, FRESH, CALL_KINK, PUT_KINK = range(OPEN + 1, OPEN + 6)
-# Each of these has two fields, for the start and the end of the step, and is linear between: the
-# TIME from the contract's origin, the INTEREST paid on conversion, the call's `Payoff`, and what
-# the conditional PUT is worth.
-TIME, INTEREST, SHARES, WITH_SHARES, CASH, PUT = range(PUT_KINK + 1, PUT_KINK + 13, 2)
-STEP_FIELDS = PUT + 2
+# Each of these has three fields, for the START, the END and the MIDDLE of the step, and is taken as
+# linear between the first two: the TIME from the contract's origin, the INTEREST paid on
+# conversion, the call's `Payoff`, and what the conditional PUT is worth.
+TIME, INTEREST, SHARES, WITH_SHARES, CASH, PUT = range(PUT_KINK + 1, PUT_KINK + 19, 3)
+START, END, MIDDLE = range(3)
+# The span and the rate of each half of the step, in two fields each.
+_HALF_SPAN, _HALF_RATE = PUT + 3, PUT + 5
+STEP_FIELDS = _HALF_RATE + 2
 
 _INSIDE = 1e-8
 """Terms are read this far inside a step, so that a payment at its end falls on the right side."""
@@ -46,9 +49,36 @@ def _has_event(periods: Floats, line: int) -> bool:
     return acts + this[term.PROTECTED] > 0 or this[term.DATE_CALL] < NEVER
 
 
+@inlined
+def _write(step: Floats, place: int, moment: tuple[float, ...]) -> None:
+    for n in range(6):
+        step[TIME + 3 * n + place] = moment[n]
+
+
 @inner
-def schedule(rows: Rows, plan: Plan, row: int, level: int, steps: Floats) -> None:
-    """Write a row's steps, from maturity backwards, into `steps[step, field]`."""
+def halve(steps: Floats, length: int) -> None:
+    """Turn the first `length` steps of a block into twice as many, for the fine mesh."""
+    for whole in range(length - 1, -1, -1):
+        early, late = 2 * whole, 2 * whole + 1
+        for field in (TRIGGER, OPEN, PUT_TRIGGER, RESET_TRIGGER):
+            store(steps, late, field, load(steps, whole, field))
+            store(steps, early, field, load(steps, whole, field))
+        for field in (COUPON, EVENT, FRESH, CALL_KINK, PUT_KINK):
+            store(steps, late, field, -1.0 if field == EVENT else 0.0)
+            store(steps, early, field, load(steps, whole, field))
+        for half in range(2):
+            store(steps, early + half, SPAN, load(steps, whole, _HALF_SPAN + half))
+            store(steps, early + half, RATE, load(steps, whole, _HALF_RATE + half))
+        for field in range(TIME, _HALF_SPAN, 3):
+            store(steps, late, field + START, load(steps, whole, field + MIDDLE))
+            store(steps, late, field + END, load(steps, whole, field + END))
+            store(steps, early, field + START, load(steps, whole, field + START))
+            store(steps, early, field + END, load(steps, whole, field + MIDDLE))
+
+
+@inner
+def schedule(rows: Rows, plan: Plan, row: int, steps: Floats) -> None:
+    """Write a row's coarse steps, from maturity backwards, into `steps[step, field]`."""
     periods, inputs = rows.periods, rows.inputs[row]
     contract, volatility = rows.terms[int(inputs[given.OWNER])], inputs[given.VOLATILITY]
     call, put = plan.windows[row, test.CALL], plan.windows[row, test.PUT]
@@ -57,7 +87,7 @@ def schedule(rows: Rows, plan: Plan, row: int, level: int, steps: Floats) -> Non
     life, rational = periods[line, term.END] - now, math.isinf(inputs[given.CALL_INTENSITY])
     step, rate, call_edge, put_edge = 0, zero_rate(rows, row, 0.0), NEVER, 0.0
     for piece in range(plan.cuts.shape[1] - 1, -1, -1):
-        count, far = level * plan.steps[row, piece], plan.cuts[row, piece]
+        count, far = plan.steps[row, piece], plan.cuts[row, piece]
         if not count:
             continue
         length = far - (plan.cuts[row, piece - 1] if piece else 0.0)
@@ -83,7 +113,7 @@ def schedule(rows: Rows, plan: Plan, row: int, level: int, steps: Floats) -> Non
         if inputs[given.RESET_INTENSITY] and middle > reset[test.OPENS]:
             reset_trigger = _shifted(contract[terms.RESET_TRIGGER], reset, middle, -volatility)
 
-        first, done = step, 0.0
+        first, begun, done = step, 0.0, 0.0
         shares, with_shares, cash, put_cost = 1.0, 0.0, NEVER, (0.0, 0.0)
         # What the lag takes from the put hardly changes, so it is found at the piece's ends alone.
         for time in (far - _INSIDE, far - length + _INSIDE):
@@ -92,9 +122,9 @@ def schedule(rows: Rows, plan: Plan, row: int, level: int, steps: Floats) -> Non
                 exercise = Exercise(line, time, delay, put_price, min(put_trigger, 100.0))
                 at_once = put_price + accrued(periods, line, now + time)
                 put_cost = put_cost[1], delayed(rows, row, exercise).cash - at_once
-        for k in range(count + 1):
+        for k in range(2 * count + 1):
             # Steps start short, where an event has just left a kink.
-            share = k / count
+            share = k / (2 * count)
             gone = share * (1 + share) / 2
             until = length * gone
             time = far - until
@@ -108,22 +138,29 @@ def schedule(rows: Rows, plan: Plan, row: int, level: int, steps: Floats) -> Non
                     exercise = Exercise(line, inside, max(delay, 1e-12), price, max(price, trigger))
                     shares, with_shares, cash = delayed(rows, row, exercise)
             put_value = put_price + interest + put_cost[0] + gone * (put_cost[1] - put_cost[0])
-            # This moment ends one step and starts the next.
-            for end in range(k == count, 1 + (k > 0)):
-                at = first + k - end
-                steps[at, TIME + end], steps[at, INTEREST + end] = now + time, on_conversion
-                steps[at, SHARES + end], steps[at, WITH_SHARES + end] = shares, with_shares
-                steps[at, CASH + end], steps[at, PUT + end] = cash, put_value
+            moment = now + time, on_conversion, shares, with_shares, cash, put_value
             if k:
                 if len(rows.tenors) > 1 and until > done:
                     rate = forward_rate(rows, row, time, time + max(until - done, _INSIDE))
-                steps[step, SPAN], steps[step, RATE] = STAGE * (until - done), rate
-                steps[step, TRIGGER], steps[step, OPEN] = trigger, periods[line, term.OPEN]
-                steps[step, PUT_TRIGGER] = put_trigger
-                steps[step, RESET_TRIGGER] = min(reset_trigger, 100.0)
-                steps[step, COUPON], steps[step, EVENT], steps[step, FRESH] = 0.0, -1, k == 1
-                steps[step, CALL_KINK], steps[step, PUT_KINK] = 0.0, 0.0
-                step, done = step + 1, until
+                half = 1 - k % 2
+                steps[step, _HALF_SPAN + half] = STAGE * (until - done)
+                steps[step, _HALF_RATE + half] = rate
+                _write(steps[step], END if half else MIDDLE, moment)
+                step, done = step + half, until
+            if k % 2:
+                continue
+            if k:
+                own = steps[step - 1]
+                own[SPAN], own[RATE] = STAGE * (until - begun), rate
+                if len(rows.tenors) > 1 and until > begun:
+                    own[RATE] = forward_rate(rows, row, time, time + max(until - begun, _INSIDE))
+            if k < 2 * count:
+                own, begun = steps[step], until
+                _write(own, START, moment)
+                own[TRIGGER], own[OPEN] = trigger, periods[line, term.OPEN]
+                own[PUT_TRIGGER], own[RESET_TRIGGER] = put_trigger, min(reset_trigger, 100.0)
+                own[COUPON], own[EVENT], own[FRESH] = 0.0, -1, k == 0
+                own[CALL_KINK], own[PUT_KINK] = 0.0, 0.0
 
         if ends_period and _has_event(periods, line):
             steps[first, EVENT] = line

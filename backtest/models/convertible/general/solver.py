@@ -32,10 +32,10 @@ _ROUNDING = 1e-12
 
 
 def solve(rows: Rows, plan: Plan) -> Floats:
-    """The price, delta, gamma and theta of each row."""
+    """The price, delta, gamma and theta of each row, and what the fine mesh adds to its price."""
     tops, lengths = plan.meshes[:, mesh.TOP], plan.meshes[:, mesh.STEPS]
     # A block runs as long as its largest row, so rows of like size go together.
-    order = np.lexsort((lengths, np.floor(8 * np.log(tops)), plan.meshes[:, mesh.CALLED]))
+    order = np.lexsort((tops, lengths, plan.meshes[:, mesh.CALLED]))
     groups = [np.repeat(order[plan.ratios[order] == n], n) for n in np.unique(plan.ratios)]
     padded = [np.pad(group, (0, -len(group) % WIDTH), mode="edge") for group in groups]
     blocks = np.concatenate(padded).reshape(-1, WIDTH)
@@ -47,30 +47,33 @@ def solve(rows: Rows, plan: Plan) -> Floats:
         table(2, MARKET_FIELDS),
     )
     coarse, fine = results = np.zeros((2, len(order), 4))
-    for level, result in enumerate(results, start=1):
-        _solve(Block(rows, plan, blocks[0], level), blocks, work, result)
-    return fine + (fine - coarse) / 3
+    _solve(Block(rows, plan, blocks[0], 1), blocks, work, results)
+    return np.column_stack([fine + (fine - coarse) / 3, fine[:, 0] - coarse[:, 0]])
 
 
 @kernel(_nrt=False)
-def _solve(first: Block, blocks: Ints, work: Workspace, result: Floats) -> None:
-    rows, plan, _, level = first
+def _solve(first: Block, blocks: Ints, work: Workspace, results: Floats) -> None:
+    rows, plan, _, _ = first
     for index in range(len(blocks)):
-        members = blocks[index]
-        block, top, longest = Block(rows, plan, members, level), 0.0, 0.0
+        members, top, longest = blocks[index], 0, 0
         for row in members:
-            top = max(top, plan.meshes[row, mesh.TOP])
-            longest = max(longest, plan.meshes[row, mesh.STEPS])
-        count, length = level * int(top) + 1, level * int(longest)
+            top = max(top, int(plan.meshes[row, mesh.TOP]))
+            longest = max(longest, int(plan.meshes[row, mesh.STEPS]))
         for lane, row in enumerate(members):
-            idle = length - level * int(plan.meshes[row, mesh.STEPS])
-            when.schedule(rows, plan, row, level, work.steps[idle:, :, lane])
+            idle = longest - int(plan.meshes[row, mesh.STEPS])
+            when.schedule(rows, plan, row, work.steps[idle:, :, lane])
             mesh.idle(work.steps[:, :, lane], idle)
-        lay_out(Job(rows, plan.meshes, level, AFV), members, work, count)
-        lay_out_clauses(block, work, count)
-        march(block, work, count, length)
-        for lane in range(0, WIDTH, plan.ratios[members[0]]):
-            _read(work, lane, work.steps[length - 1, :, lane], result[members[lane]])
+        for level in range(1, 3):
+            if level == 2:
+                when.halve(work.steps, longest)
+            block = Block(rows, plan, members, level)
+            count, length = level * top + 1, level * longest
+            lay_out(Job(rows, plan.meshes, level, AFV), members, work, count)
+            lay_out_clauses(block, work, count)
+            march(block, work, count, length)
+            for lane in range(0, WIDTH, plan.ratios[members[0]]):
+                today = work.steps[length - 1, :, lane]
+                _read(work, lane, today, results[level - 1, members[lane]])
 
 
 @pasted

@@ -19,6 +19,7 @@ from backtest.models.convertible.simd import (
     any_less,
     fma,
     gather,
+    if_equal,
     if_less,
     inlined,
     inner,
@@ -42,19 +43,24 @@ from backtest.models.convertible.tridiagonal import (
     weights,
 )
 
-# A node also has the LATEST stage's solution, its value if CALLED, the intensities of CALLING and
-# RESETTING there, its weight in the value at the reset's TARGET, and its RESPONSE to that value.
-LATEST, CALLED, CALLING, RESETTING, TARGET, RESPONSE = range(
-    tridiagonal.NODE_FIELDS, tridiagonal.NODE_FIELDS + 6
+# A node also has its value if CALLED, the intensities of CALLING and RESETTING there, its RESPONSE
+# to the value at the reset's target, and its weight in that TARGET.
+CALLED, CALLING, RESETTING, RESPONSE, TARGET = range(
+    tridiagonal.NODE_FIELDS, tridiagonal.NODE_FIELDS + 5
 )
-NODE_FIELDS = RESPONSE + 1
+NODE_FIELDS = TARGET + 2  # An odd number, or a field would crowd into a few sets of the cache.
+# Fields are shared so that a block stays in the processor's nearest cache. The LATEST stage's
+# solution lasts from substitution to elimination, and a node's value if the one below it IS_PUT
+# from `look_down` to elimination. OUTFLOW is the diagonal, less the call's intensity.
+LATEST, IS_PUT, OUTFLOW = LEVEL, SLOPE, tridiagonal.PIVOT
 
 # The lines of the table of edges, each with a STOCK and its CALLED value: where a call forces
 # conversion, where a call for cash starts, and either side of the spot.
 FORCED, SOFT, UNDER_SPOT, OVER_SPOT = range(4)
 
-_RESCALED = 16
-"""The product of this many diagonals cannot overflow."""
+_RESCALED = 8
+SHORTEST_SPAN = 1e-20
+"""The product of `_RESCALED` diagonals cannot overflow with a span of this or more."""
 
 
 class Bounds(NamedTuple):
@@ -89,10 +95,9 @@ def write_intensity(grid: Grid, field: int, trigger: Vector, below: Vector, abov
 
 
 @inner
-def enter(grid: Grid, coupon: Vector, bounds: Bounds) -> Vector:
-    """Start a piece: add its coupon and apply its bounds. Gives the value at the reset's target."""
+def enter(grid: Grid, coupon: Vector, bounds: Bounds) -> None:
+    """Start a piece: add its coupon and apply its bounds."""
     nodes, _, count = grid
-    target = repeat(0.0)
     for node in range(count):
         stock = load(nodes, node, STOCK)
         cap = if_less(stock, bounds.barrier, NEVER, load(nodes, node, CALLED))
@@ -100,104 +105,157 @@ def enter(grid: Grid, coupon: Vector, bounds: Bounds) -> Vector:
         value = max(min(load(nodes, node, VALUE) + coupon, cap), floor)
         store(nodes, node, VALUE, value)
         store(nodes, node, LATEST, value)
-        target = fma(load(nodes, node, TARGET), value, target)
-    return target
-
-
-@inlined
-def _equation(nodes: Floats, node: int, span: Vector, target: Vector) -> tuple[Vector, ...]:
-    """A node's weights on its lower neighbour, itself and its upper one, and what is known."""
-    called, resetting = load(nodes, node, CALLED), span * load(nodes, node, RESETTING)
-    calling = span * load(nodes, node, CALLING)
-    calling = if_less(load(nodes, node, LATEST), called * (1 - 1e-9), 0.0, calling)
-    lower, upper = span * load(nodes, node, LOWER), span * load(nodes, node, UPPER)
-    diagonal = fma(span, load(nodes, node, DISCOUNT), 1.0) + lower + upper + calling + resetting
-    known = fma(span, load(nodes, node, SOURCE), load(nodes, node, VALUE))
-    return lower, diagonal, upper, fma(calling, called, fma(resetting, target, known))
 
 
 @inner
-def look_down(grid: Grid, span: Vector, target: Vector, bounds: Bounds) -> None:
-    """Write to LEVEL each node's value if the one below it is put, by eliminating from above.
+def write_outflow(grid: Grid) -> None:
+    nodes, _, count = grid
+    for node in range(count):
+        across = load(nodes, node, LOWER) + load(nodes, node, UPPER)
+        lost = load(nodes, node, DISCOUNT) + load(nodes, node, RESETTING)
+        store(nodes, node, OUTFLOW, across + lost)
+
+
+@inlined
+def _equation(nodes: Floats, node: int, pace: Vector, target: Vector) -> tuple[Vector, Vector]:
+    """A node's weight on itself and what is known, a year. `pace` is one over the span."""
+    called = load(nodes, node, CALLED)
+    on = load(nodes, node, CALLING)
+    calling = if_less(load(nodes, node, LATEST), called * (1 - 1e-9), 0.0, on)
+    known = fma(pace, load(nodes, node, VALUE), load(nodes, node, SOURCE))
+    known = fma(calling, called, fma(load(nodes, node, RESETTING), target, known))
+    return pace + load(nodes, node, OUTFLOW) + calling, known
+
+
+@inner
+def look_down(grid: Grid, pace: Vector, target: Vector, bounds: Bounds) -> None:
+    """Write IS_PUT, by eliminating from above.
 
     Well above the put's trigger, the latest values are near enough.
     """
     nodes, _, count = grid
-    far, slope, level = min(1.5 * bounds.put_trigger, bounds.barrier), repeat(0.0), repeat(0.0)
-    for node in range(count - 1, -1, -1):
-        stock, latest = load(nodes, node, STOCK), load(nodes, node, LATEST)
-        if any_less(stock, far):
-            lower, diagonal, upper, known = _equation(nodes, node, span, target)
-            pivot = 1.0 / (diagonal - upper * slope)
-            slope = if_less(stock, far, lower * pivot, 0.0)
-            latest = if_less(stock, far, fma(upper, level, known) * pivot, latest)
-        level = latest
-        store(nodes, node, LEVEL, fma(slope, bounds.put, level))
+    far, put = min(1.5 * bounds.put_trigger, bounds.barrier), bounds.put
+    reach, start = max(far, bounds.put_trigger), 0
+    while start < count - 2 and any_less(load(nodes, start, STOCK), reach):
+        start += 1
+    slope, level = repeat(0.0), repeat(0.0)
+    for node in range(start + 1, -1, -1):
+        stock, (diagonal, known) = load(nodes, node, STOCK), _equation(nodes, node, pace, target)
+        upper = load(nodes, node, UPPER)
+        pivot = 1.0 / fma(0.0 - upper, slope, diagonal)
+        slope = if_less(stock, far, load(nodes, node, LOWER) * pivot, 0.0)
+        level = if_less(stock, far, fma(upper, level, known) * pivot, load(nodes, node, LATEST))
+        store(nodes, node, IS_PUT, fma(slope, put, level))
+
+
+class _Line(NamedTuple):
+    """V = level + response · change + slope · V above. The slope is also `top` over `bottom`, so
+    that no node waits for a division."""
+
+    top: Vector
+    bottom: Vector
+    slope: Vector
+    level: Vector
+    response: Vector
+
+
+@inlined
+def _next(nodes: Floats, node: int, pace: Vector, target: Vector, below: _Line) -> _Line:
+    diagonal, known = _equation(nodes, node, pace, target)
+    lower, upper = load(nodes, node, LOWER), load(nodes, node, UPPER)
+    bottom = diagonal * below.bottom - lower * below.top
+    pivot = below.bottom / bottom
+    level = fma(lower, below.level, known) * pivot
+    response = fma(lower, below.response, load(nodes, node, RESETTING)) * pivot
+    return _Line(upper * below.bottom, bottom, upper * pivot, level, response)
+
+
+@inlined
+def _kept(nodes: Floats, node: int, line: _Line) -> _Line:
+    store(nodes, node, SLOPE, line.slope)
+    store(nodes, node, LEVEL, line.level)
+    store(nodes, node, RESPONSE, line.response)
+    return _Line(line.slope, repeat(1.0), line.slope, line.level, line.response)
 
 
 @inner
-def eliminate(grid: Grid, span: Vector, target: Vector, bounds: Bounds) -> None:
+def eliminate(grid: Grid, pace: Vector, target: Vector, bounds: Bounds) -> None:
     """Factor and eliminate from low parity up.
 
     The put binds at that end, where substitution cannot find it. So a node is fixed at the put if
     what `look_down` found above it says that it would fall below.
     """
     nodes, market, count = grid
-    zero = repeat(0.0)
-    putting = any_less(0.0, bounds.put_trigger)
-    beside, edge_level, edge_slope, edge_response = repeat(-1.0), zero, zero, zero
-    if putting:
+    zero, put, trigger = repeat(0.0), bounds.put, bounds.put_trigger
+    line, start = _Line(zero, repeat(1.0), zero, zero, zero), 0
+    if any_less(0.0, trigger):
         # The first node above the trigger may end its stencil on it, as in `beside_edge`.
-        under = tridiagonal.last_below(grid, bounds.put_trigger)
+        under = tridiagonal.last_below(grid, trigger)
         first = under + 1.0
         stock, resetting = gather(nodes, first, STOCK), gather(nodes, first, RESETTING)
         lower, upper = weights(
             load(market, 0, tridiagonal.VARIANCE) * stock * stock,
             gather(nodes, first, DRIFT),
-            max(stock - bounds.put_trigger, 1e-9),
+            max(stock - trigger, 1e-9),
             gather(nodes, first + 1.0, STOCK) - stock,
         )
-        pivot = 1.0 / fma(span, gather(nodes, first, DISCOUNT) + resetting + lower + upper, 1.0)
-        inflow = gather(nodes, first, SOURCE) + lower * bounds.put + resetting * target
-        edge_level = fma(span, inflow, gather(nodes, first, VALUE)) * pivot
-        edge_slope, edge_response = span * upper * pivot, span * resetting * pivot
+        pivot = 1.0 / (pace + gather(nodes, first, DISCOUNT) + resetting + lower + upper)
+        inflow = gather(nodes, first, SOURCE) + lower * put + resetting * target
+        edge_level = fma(pace, gather(nodes, first, VALUE), inflow) * pivot
+        edge_slope, edge_response = upper * pivot, resetting * pivot
         inner = if_less(first, load(market, 0, tridiagonal.TOP), first, -1.0)
         beside = if_less(0.0, under, inner, -1.0)
-    # The slope is carried as `top` over `bottom`, so that no node waits for a division.
-    top, bottom, level, response = zero, repeat(1.0), zero, zero
-    for node in range(count):
-        lower, diagonal, upper, known = _equation(nodes, node, span, target)
-        earlier, bottom = bottom, fma(diagonal, bottom, (0.0 - lower) * top)
-        pivot, top = earlier / bottom, upper * earlier
-        slope, level = upper * pivot, fma(lower, level, known) * pivot
-        response = fma(lower, response, span * load(nodes, node, RESETTING)) * pivot
-        if putting:
-            stock, above = load(nodes, node, STOCK), load(nodes, node + 1, LEVEL)
+        for node in range(count):
+            top, bottom, slope, level, response = _next(nodes, node, pace, target, line)
+            stock, above = load(nodes, node, STOCK), load(nodes, node + 1, IS_PUT)
             held = fma(slope, above, level)
             at_edge = at_node(beside, node, 0.0 - fma(edge_slope, above, edge_level))
-            better = 0.0 - if_less(bounds.put_trigger, stock, at_edge, 0.0 - bounds.put)
+            better = 0.0 - if_less(trigger, stock, at_edge, 0.0 - put)
             if any_less(held, better):
-                fixed = if_less(bounds.put_trigger, stock, edge_level, bounds.put)
-                level = if_less(held, better, fixed, level)
-                fixed = if_less(bounds.put_trigger, stock, edge_response, 0.0)
+                level = if_less(held, better, if_less(trigger, stock, edge_level, put), level)
+                fixed = if_less(trigger, stock, edge_response, 0.0)
                 response = if_less(held, better, fixed, response)
-                fixed = if_less(bounds.put_trigger, stock, edge_slope, 0.0)
+                fixed = if_less(trigger, stock, edge_slope, 0.0)
                 slope = if_less(held, better, fixed, slope)
                 top, bottom = if_less(held, better, fixed, top), if_less(held, better, 1.0, bottom)
-            putting = any_less(stock, bounds.put_trigger)
-        if node % _RESCALED == _RESCALED - 1:
-            top, bottom = slope, repeat(1.0)
-        store(nodes, node, SLOPE, slope)
-        store(nodes, node, LEVEL, level)
-        store(nodes, node, RESPONSE, response)
+            line, start = _Line(top, bottom, slope, level, response), node + 1
+            rescaled = _kept(nodes, node, line)
+            line = line if start % _RESCALED else rescaled
+            if not any_less(stock, trigger):
+                break
+    while start < count:
+        stop, rescaled = min((start // _RESCALED + 1) * _RESCALED, count), line
+        for node in range(start, stop):
+            line = _next(nodes, node, pace, target, line)
+            rescaled = _kept(nodes, node, line)
+        line, start = rescaled, stop
+
+
+@inlined
+def _settle(nodes: Floats, node: int, free: Vector, value: Vector, response: Vector) -> Vector:
+    """Keep a node's `value`, and give its response. A node that a bound has moved has none."""
+    response = fma(load(nodes, node, SLOPE), response, load(nodes, node, RESPONSE))
+    response = if_equal(value, free, response, 0.0)
+    store(nodes, node, LATEST, value)
+    store(nodes, node, RESPONSE, response)
+    return response
 
 
 @inner
-def substitute(grid: Grid, edges: Floats, span: Vector, target: Vector, bounds: Bounds) -> Vector:
-    """Solve from the top down, within the bounds. Gives the change in the value at the target."""
+def substitute(grid: Grid, edges: Floats, span: Vector, bounds: Bounds) -> None:
+    """Solve from the top down, within the bounds."""
     nodes, _, count = grid
-    zero = repeat(0.0)
+    value = response = zero = repeat(0.0)
+    conversion, rest = bounds.conversion, count - 1
     calling = any_less(bounds.barrier, NEVER)
+    # Most nodes have no bound but conversion.
+    while rest >= 0 and not calling:
+        stock = load(nodes, rest, STOCK)
+        if any_less(stock, bounds.put_trigger * (1 + 1e-12)):
+            break
+        free = fma(load(nodes, rest, SLOPE), value, load(nodes, rest, LEVEL))
+        value = max(free, stock + conversion)
+        response, rest = _settle(nodes, rest, free, value, response), rest - 1
     forced, forced_cap, soft, soft_cap = zero, repeat(NEVER), zero, repeat(NEVER)
     for line in range(2 if calling else 0):
         edge = if_less(bounds.barrier, NEVER, load(edges, line, STOCK), 0.0)
@@ -205,23 +263,34 @@ def substitute(grid: Grid, edges: Floats, span: Vector, target: Vector, bounds: 
             soft, soft_cap = forced, forced_cap
             forced = tridiagonal.last_below(grid, edge)
             forced_cap = beside_edge(grid, forced, span, edge, load(edges, line, CALLED))
-    value, response, found, echo = zero, zero, zero, zero
-    for node in range(count - 1, -1, -1):
-        stock, slope = load(nodes, node, STOCK), load(nodes, node, SLOPE)
-        free = value = fma(slope, value, load(nodes, node, LEVEL))
+    for node in range(rest, -1, -1):
+        stock = load(nodes, node, STOCK)
+        free = value = fma(load(nodes, node, SLOPE), value, load(nodes, node, LEVEL))
         if calling:
             cap = if_less(stock, bounds.barrier, NEVER, load(nodes, node, CALLED))
             cap = min(cap, min(at_node(forced, node, forced_cap), at_node(soft, node, soft_cap)))
             value = min(value, cap)
         floor = if_less(bounds.put_trigger, stock, -NEVER, bounds.put)
-        value = max(value, max(stock + bounds.conversion, floor))
-        response = fma(slope, response, load(nodes, node, RESPONSE))
-        response = if_less(min(value, free), max(value, free), 0.0, response)
-        store(nodes, node, LATEST, value)
-        store(nodes, node, RESPONSE, response)
-        weight = load(nodes, node, TARGET)
-        found, echo = fma(weight, value, found), fma(weight, response, echo)
-    return (found - target) / (1.0 - echo)
+        value = max(value, max(stock + conversion, floor))
+        response = _settle(nodes, node, free, value, response)
+
+
+@inner
+def weighed(grid: Grid) -> tuple[int, int]:
+    """The range of the nodes that have a weight in some lane's TARGET."""
+    first, stop = 0, 0
+    for node in range(grid.size):
+        if any_less(0.0, load(grid.nodes, node, TARGET) * load(grid.nodes, node, TARGET)):
+            first, stop = first if stop else node, node + 1
+    return first, stop
+
+
+@inlined
+def at_target(grid: Grid, around: tuple[int, int], field: int) -> Vector:
+    total = repeat(0.0)
+    for node in range(*around):
+        total = fma(load(grid.nodes, node, TARGET), load(grid.nodes, node, field), total)
+    return total
 
 
 @inner
