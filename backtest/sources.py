@@ -28,7 +28,7 @@ class Source(NamedTuple):
     def imports(self, module: str) -> list[str]:
         """The full names that it may import, as `module`: `from a import b` gives `a.b`."""
         names = _imports(self.text, module if self.is_package else module.rpartition(".")[0])
-        if re.search(rb"\b(import_module|__import__)\(", self.text):
+        if b"import_module(" in self.text or b"__import__(" in self.text:
             # A computed name could be any that it quotes, or any module beside it.
             folder = Path(self.path).parent
             beside = [*folder.glob("[!.]*.py"), *folder.glob("[!.]*/[!.]*.py")]

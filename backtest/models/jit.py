@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -131,8 +132,27 @@ def _source_key(module: str, file: Path, _stamp: object) -> str:
     package = module.partition(".")[0]
 
     def locate(name: str) -> sources.Source | None:
-        if name == module:
-            return sources.Source.read(file)
-        return sources.find(root, name) if name.partition(".")[0] == package else None
+        found = _found(root, name) if name.partition(".")[0] == package else None
+        path = str(file) if name == module else found
+        return None if path is None else _read(path, _stamp_of(path))
 
     return sources.digest(sources.reached([module], locate, packages=False))[:16]
+
+
+@functools.cache
+def _found(root: Path, name: str) -> str | None:
+    """Each file with kernels reaches much the same others, so those are looked for once."""
+    source = sources.find(root, name)
+    return source.path if source else None
+
+
+def _stamp_of(path: str) -> object:
+    with contextlib.suppress(OSError):
+        status = os.stat(path)
+        return status.st_mtime_ns, status.st_size
+    return None
+
+
+@functools.cache
+def _read(path: str, _stamp: object) -> sources.Source:
+    return sources.Source.read(Path(path))
