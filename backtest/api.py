@@ -17,6 +17,7 @@ from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.engine.strategy import Strategy, Unhedged
+from backtest.engine.writing import Writer
 from backtest.errors import InputError
 from backtest.funds import lookup as selections
 from backtest.funds.dated import Trades
@@ -34,7 +35,6 @@ FUND_FILES = ("fund.parquet", "fills.parquet")
 _OWN_COMMANDS = ("cds", "basket", "barrier")
 
 
-@compiling_ahead()
 def run(
     market: Market | str | Path,
     strategies: StrategyLike | Iterable[StrategyLike] | None = None,
@@ -61,6 +61,22 @@ def run(
     >>> result.strategies
     ['unhedged', 'bs-delta', 'delta-cds']
     """
+    return run_for(None, market, strategies, product, costs, rebalance, lag, scheduler, progress)
+
+
+@compiling_ahead()
+def run_for(
+    writer: Writer | None,
+    market: Market | str | Path,
+    strategies: StrategyLike | Iterable[StrategyLike] | None,
+    product: Product | None,
+    costs: Costs | None = None,
+    rebalance: Rebalance | None = None,
+    lag: int = 0,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Result:
+    """`run`, for a `run_writer` that starts on the result before `write_run` is given it."""
     check_lag(lag)
     product = checked_product(product)
     named = by_label(strategies or (), product)
@@ -70,9 +86,8 @@ def run(
     repeat.settings(product, costs, rebalance)
     with pricing_on(scheduler, progress):
         product, book, chosen = prepared(market, product, named, progress)
-    result = compare(
-        market, product, book, chosen, costs or Costs(), rebalance or Rebalance(), lag, progress
-    )
+    options = costs or Costs(), rebalance or Rebalance(), lag
+    result = compare(market, product, book, chosen, *options, progress, writer)
     result.notes.extend([] if strategies else _on_request(product))
     return repeat.attached(result)
 
@@ -173,12 +188,21 @@ def save_run(
     >>> bt.load_run("first").summary.equals(result.summary)
     True
     """
-    with staged_folder(folder, "run", marker=store.MARKER) as stage:
-        store.write_run(result, stage)
-        if report:
-            from backtest.reporting import report as describe
+    with run_writer(folder) as writer:
+        write_run(result, writer, report, full_report)
 
-            describe(result, full_report=full_report).write(stage)
+
+def run_writer(folder: str | Path) -> Writer:
+    """What is written in its block reaches `folder` if the block succeeds."""
+    return Writer(staged_folder(folder, "run", marker=store.MARKER))
+
+
+def write_run(result: Result, writer: Writer, report: bool, full_report: bool) -> None:
+    store.write_run(result, writer)
+    if report:
+        from backtest.reporting import report as describe
+
+        describe(result, full_report=full_report).write(writer.folder)
 
 
 def check_run_folder(folder: str | Path, report: bool, more: Iterable[str] = ()) -> None:

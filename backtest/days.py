@@ -153,6 +153,12 @@ def keys_of(series: Ints, dates: Dates | np.datetime64) -> Ints:
     return series * _SPAN + dates.astype(np.int64)
 
 
+def merged(*calendars: Dates) -> Dates:
+    """The dates that any of them has, in order. It is quick where each is nearly in order."""
+    numbers = np.sort(np.concatenate(calendars).view(np.int64), kind="stable")
+    return numbers[np.append(True, numbers[1:] != numbers[:-1])[: len(numbers)]].view("M8[D]")
+
+
 def take(values: NDArray[Any], rows: Ints, blank: Any = np.nan) -> NDArray[Any]:
     """`values[rows]`, with `blank` where the row is -1."""
     if not len(values):

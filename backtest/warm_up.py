@@ -17,9 +17,9 @@ _PROGRAM = """
 import os, sys
 sys.path.insert(0, sys.argv[1])
 os.environ["BACKTEST_CACHE_MB"] = "0"
-import backtest as bt
+from backtest.api import run_for
 from backtest.warm_up import rehearse
-rehearse(bt.run.__wrapped__)  # Unwrapped, it starts no third process.
+rehearse(run_for.__wrapped__)  # Unwrapped, it starts no third process.
 """
 
 
@@ -39,7 +39,7 @@ def rehearse(run: Callable[..., object]) -> None:
         bonds=pd.DataFrame({"bond": ["B"], "face": 100.0} | terms),
     )
     for model in ("floor-plus-call", "afv"):
-        run(market, "min-variance", product=Convertibles(model=model))
+        run(None, market, "min-variance", Convertibles(model=model))
 
 
 @contextlib.contextmanager

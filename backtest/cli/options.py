@@ -153,18 +153,12 @@ def run_and_save(context: typer.Context, kind: "type[Product]") -> "Result":
     product, costs, rebalance = configure(context, kind)
     out, report = Path(given["out"]), not given["no_report"]
     api.check_run_folder(out, report)
-    result = api.run(
-        given["market"],
-        given["strategy"] or None,
-        product=product,
-        costs=costs,
-        rebalance=rebalance,
-        lag=given["lag"],
-        scheduler=given.get("scheduler"),
-        progress=terminal.progress(),
-    )
-    print_notes(result, out)
-    save_and_print(result, out, report, given.get("full_report", False))
+    chosen = given["market"], given["strategy"] or None, product, costs, rebalance, given["lag"]
+    with api.run_writer(out) as writer:
+        result = api.run_for(writer, *chosen, given.get("scheduler"), terminal.progress())
+        print_notes(result, out)
+        api.write_run(result, writer, report, given.get("full_report", False))
+    _print_saved(result, out, report)
     return result
 
 
@@ -176,6 +170,10 @@ def save_and_print(result: "Result", out: Path, report: bool, full_report: bool 
     from backtest import api
 
     api.save_run(result, out, report=report, full_report=full_report)
+    _print_saved(result, out, report)
+
+
+def _print_saved(result: "Result", out: Path, report: bool) -> None:
     terminal.answer(**terminal.described(result))
     terminal.print_result(result)
     terminal.written(out, "report.html" if report else None)

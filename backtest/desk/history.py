@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from backtest.arrays import DAY, Dates, Flags, Floats, Ints
 from backtest.engine.book import POSITION
+from backtest.engine.by_date import Cursor
 from backtest.engine.ledger import columns
 from backtest.funds.universe import Universe
 from backtest.products.convertible.shocks import Revaluer, Shock
@@ -19,7 +19,6 @@ WINDOW = 500
 LEVELS = (0.95, 0.99)
 _LADDER = np.array([-1.0, -0.6, -0.3, -0.1, 0.0, 0.1, 0.3, 0.6, 1.0])
 """Where a bond is repriced, in parts of its stock's largest move. A spline joins the prices."""
-_SPLINE = CubicSpline(_LADDER, np.eye(len(_LADDER)))
 _GONE_DAYS = 95
 _BROAD = 10
 _RISKS = {"spread_bp": ("cr01", 1.0), "volatility": ("vega", 100.0), "rate": ("rho", 1e4)}
@@ -39,8 +38,8 @@ class History:
         dates, counts = np.unique(days.dates[priced], return_counts=True)
         # A date on which few bonds have a price is no day of the market's.
         dates = dates[5 * counts >= pd.Series(counts).rolling(20, 1).max().to_numpy()]
-        rows = days.find(np.arange(days.count)[None], dates[:, None])
-        self._from, self._to = rows[:-1], rows[1:]
+        rows = np.ascontiguousarray(Cursor(days).rows(dates)[0, :, :-1])
+        self._rows, self._from, self._to = rows, rows[:-1], rows[1:]
         self.dates: Dates = dates[1:]
         recent = self.dates[:, None] - days.dates[self._to] <= _GONE_DAYS * DAY
         followed = priced & ~self._book.life.closing
@@ -86,7 +85,8 @@ class History:
         widest = np.maximum(np.abs(stock).max(axis=0, initial=0.0), 1e-4)
         shock = Shock(np.expm1(widest[:, None] * _LADDER).ravel())
         ladder = revaluer.gains(POSITION, rows.repeat(len(_LADDER)), shock).reshape(len(rows), -1)
-        gains = (_SPLINE(stock / widest) * np.nan_to_num(ladder)).sum(axis=2)
+        spline = np.linalg.solve(_basis(_LADDER), np.nan_to_num(ladder).T)
+        gains = (_basis(stock / widest) * spline.T).sum(axis=2)
         for name, (risk, units) in _RISKS.items():
             moves = self._move(name, lambda own=name: self._change(book.field(own)))  # type: ignore[misc]
             gains += moves[at] * units * np.nan_to_num(book.field(risk, rows))
@@ -144,18 +144,30 @@ class History:
         known = np.isfinite(daily)
         level = self._book.days.cumsum(np.where(known, daily, 0.0))
         usable = self.own & (known[self._to] | (self._to == self._from))
-        return np.where(usable, level[self._to] - level[self._from], np.nan)
+        return np.where(usable, np.diff(level[self._rows], axis=0), np.nan)
 
     def _move(self, key: object, daily: Callable[[], Floats]) -> Floats:
         if key not in self._moves:
             moves = self._summed(daily())
-            real = pd.DataFrame(np.where(self._to != self._from, moves, np.nan))
-            currencies = self._book.positions["currency"].to_numpy(str)
-            for own in (currencies == name for name in np.unique(currencies)):
-                usual = real.loc[:, own].median(axis=1).fillna(0.0).to_numpy()
-                moves[:, own] = np.where(np.isnan(moves[:, own]), usual[:, None], moves[:, own])
+            real = np.where(self._to != self._from, moves, np.nan)
+            names, currency = np.unique(self._book.positions["currency"], return_inverse=True)
+            usual = np.array([_medians(real[:, currency == n]) for n in range(len(names))])
+            np.copyto(moves, usual.T[:, currency], where=np.isnan(moves))
             self._moves[key] = moves
         return self._moves[key]
+
+
+def _basis(at: Floats) -> Floats:
+    """Of the not-a-knot cubic splines on `_LADDER`. SciPy's take a third of a second to import."""
+    at = at[..., None]
+    return np.concatenate([at ** np.arange(4), np.maximum(at - _LADDER[2:-2], 0.0) ** 3], axis=-1)
+
+
+def _medians(values: Floats) -> Floats:
+    """Of each line's numbers, or 0 if it has none. `np.nanmedian` is ten times as slow."""
+    count, ranked = (~np.isnan(values)).sum(axis=1), np.sort(values, axis=1)
+    low, high = (ranked[np.arange(len(count)), place] for place in ((count - 1) // 2, count // 2))
+    return np.nan_to_num((low + high) / 2)
 
 
 def tail(pnl: Floats, level: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The last date of a pass as tables: each bond's hedges, and the orders netted over the bonds."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -141,7 +142,8 @@ def _age(universe: Universe, name: str, rows: Ints, labels: Ints) -> Floats:
 def netted(hedges: pd.DataFrame, idle: list[tuple[str, str, float, str]]) -> pd.DataFrame:
     """A row for each instrument. Government bonds of different currencies are kept apart."""
     apart = hedges["price_currency"].where(hedges["kind"] == "government", "")
-    rows = [_order(own) for _, own in hedges.groupby([hedges["instrument"], hedges["kind"], apart])]
+    groups, lines = hedges.groupby(["instrument", "kind", apart]), hedges.to_dict("records")
+    rows = [_order([lines[n] for n in own]) for _, own in sorted(groups.indices.items())]
     nothing = dict.fromkeys(("order", "order_value", "cost", "rolled", "waiting"), 0.0)
     for name, kind, held, why in idle:
         row = {"instrument": name, "kind": kind, "held": held, "target": held, "note": why}
@@ -153,12 +155,13 @@ def netted(hedges: pd.DataFrame, idle: list[tuple[str, str, float, str]]) -> pd.
     return table.iloc[np.lexsort((tenor, rank))].reset_index(drop=True)
 
 
-def _order(own: pd.DataFrame) -> dict[str, Any]:
-    row: dict[str, Any] = own.loc[own["price_age_days"].fillna(np.inf).idxmin()].to_dict()
+def _order(lines: list[dict[Any, Any]]) -> dict[str, Any]:
+    row = dict(min(lines, key=lambda line: np.fmin(line["price_age_days"], np.inf)))
     for name in ("order_value", "cost", "upfront", *_SIZES):
-        row[name] = own[name].sum(min_count=1)
+        known = [line[name] for line in lines if not math.isnan(line[name])]
+        row[name] = math.fsum(known) if known else np.nan
     # Sums over bonds leave rounding error, which is no order.
-    noise = 1e-12 * own[["held", "target"]].abs().sum().sum()
+    noise = 1e-12 * np.nansum(np.abs([[line["held"], line["target"]] for line in lines]))
     for name in _SIZES:
         row[name] = float(f"{row[name]:.14g}") if abs(row[name]) > noise else 0.0
     notes = []
@@ -168,9 +171,10 @@ def _order(own: pd.DataFrame) -> dict[str, Any]:
         notes.append(f"An order of {row['waiting']:+,.0f} waits for a price.")
     if row["rolled"]:
         notes.append(f"Roll {row['rolled']:,.0f} into the new contract.")
-    if not own["hedging"].any():
+    if not any(line["hedging"] for line in lines):
         notes.append(STRANDED if row["kept"] else ORPHAN)
-    if len(own[["maturity", "coupon_bp"]].dropna().drop_duplicates()) > 1:
+    contracts = {(line["maturity"], line["coupon_bp"]) for line in lines}
+    if sum(not any(map(pd.isna, own)) for own in contracts) > 1:
         row |= dict.fromkeys(("price", "coupon_bp", "spread_bp"), np.nan) | {"maturity": pd.NaT}
         notes.append("It is in several contracts, which the table of hedges lists.")
     return row | {"note": " ".join(notes)}

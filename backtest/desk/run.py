@@ -35,6 +35,7 @@ from backtest.market.reading.frames import is_frame
 from backtest.notes import Note
 from backtest.products.convertible.calendar import choose_bonds, market_dates
 from backtest.products.convertible.product import Convertibles
+from backtest.products.convertible.settings import HEDGES_ALONE
 from backtest.repeat import Repeat, load_market
 from backtest.strategies.lookup import StrategyLike
 from backtest.warm_up import compiling_ahead
@@ -98,6 +99,11 @@ def orders(
     bonds = bonds if given else _with_closes(market, bonds, last)
     bonds = bonds.for_market(market)
     asked = {kinds[0] for kinds in rows["kinds"]}.intersection(_ON_REQUEST)
+    # A strategy or product of the user's own may read any field.
+    if not selection and all(
+        type(own).__module__.startswith("backtest.") for own in (chosen, bonds)
+    ):
+        asked.add(HEDGES_ALONE)
     built = api.build_book(market, bonds, api.needs_of([chosen]) | asked, progress)
     # A hedge that is first quoted after the date is one that the backtest, too, went without.
     if not set(chosen.needs) <= built.instruments.keys() - set(_ON_REQUEST):

@@ -20,6 +20,7 @@ from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
 from backtest.engine.strategy import UNHEDGED, Strategy, descriptions
+from backtest.engine.writing import Writer
 from backtest.market.market import Market
 from backtest.memory import release_freed, require_memory
 from backtest.notes import counted, left_out
@@ -39,8 +40,12 @@ def compare(
     rebalance: Rebalance,
     lag: int,
     progress: bool = False,
+    writer: Writer | None = None,
 ) -> Result:
-    """Run `strategies`, by label. They include `unhedged` and the product's baseline."""
+    """Run `strategies`, by label. They include `unhedged` and the product's baseline.
+
+    A `writer` saves each one's tables while the next runs.
+    """
     lacking = {label: book.lacking(own.needs) for label, own in strategies.items()}
     running = [label for label in strategies if len(lacking[label]) < len(book.names)]
     require_memory(
@@ -51,9 +56,13 @@ def compare(
     notes, summaries, kept, tracks = list(book.notes), {}, {}, {}
     data = "simulated" if market.simulated else "observed"
     parts: dict[str, Any] = defaultdict(Parts)
+    pieces = frames.in_pieces(np.arange(len(book.rows)))
+    parts["risks"] += [partial(frames.risks_frame, book, days) for days in pieces]
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     with progress_bar("Running strategies", len(strategies), progress) as advance:
         for label, strategy in strategies.items():
+            if writer is not None:
+                writer.offer(parts, len(book.rows))
             if label in running:
                 outcome = run_loop(market, book, strategy, costs, rebalance, lag)
                 if label == running[-1]:
@@ -71,6 +80,8 @@ def compare(
             else:
                 notes += left_out("strategy_unsupported", lacking[label], label)
             advance(1)
+    if writer is not None:
+        writer.offer(parts, len(book.rows))
     baseline = product.baseline.name
     against = tracks[baseline], tracks[UNHEDGED]
     summary = pd.concat(
@@ -90,11 +101,9 @@ def compare(
     summary.insert(summary.columns.get_loc("marking") + 1, "data", data)
     about = {"marking": sorted(set(summary["marking"])), "settings": chosen}
     about["descriptions"] = descriptions(strategies)
-    pieces = frames.in_pieces(np.arange(len(book.rows)))
     return Result(
         summary=summary.sort_index(kind="stable", ignore_index=True),
         positions=book.positions,
-        risks=Parts(partial(frames.risks_frame, book, days) for days in pieces),
         tables=book.tables | {name: joined(own) for name, own in tables.items()},
         notes=notes,
         about=provenance(market, product, book) | about,

@@ -1,6 +1,6 @@
 """Keeping a large run small: columns that seldom change, and tables that are made when read."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,7 +41,7 @@ def made_when_read(*names: str) -> Callable[[Owner], Owner]:
     def table(name: str) -> property:
         def read(instance: Any) -> pd.DataFrame:
             if isinstance(vars(instance)[name], Parts):
-                vars(instance)[name] = joined(list(parts_of(instance, name)))
+                vars(instance)[name] = joined([make() for make in vars(instance)[name]])
             return vars(instance)[name]
 
         return property(read, lambda instance, value: vars(instance).update({name: value}))
@@ -54,10 +54,9 @@ def made_when_read(*names: str) -> Callable[[Owner], Owner]:
     return decorate
 
 
-def parts_of(instance: Any, name: str) -> Iterator[pd.DataFrame]:
-    """A table's parts in order. None is kept, and one that is already whole is the only part."""
-    table = vars(instance)[name]
-    return (make() for make in table) if isinstance(table, Parts) else iter([table])
+def as_parts(table: Parts | pd.DataFrame) -> Parts:
+    """A table that is already whole is its only part."""
+    return table if isinstance(table, Parts) else Parts([lambda: table])
 
 
 def joined(parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,23 +1,19 @@
 """The files of a run folder."""
 
-import contextlib
 import dataclasses
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
-from pyarrow import parquet
 
 from backtest.engine.fund_result import FundResult
-from backtest.engine.packed import ROWS_AT_ONCE, parts_of
+from backtest.engine.packed import as_parts
 from backtest.engine.result import Result
+from backtest.engine.writing import Writer
 from backtest.errors import InputError
 from backtest.locks import reads_folder
-from backtest.memory import release_freed
-from backtest.models.threads import thread_map
 from backtest.notes import Note
 from backtest.output import write_csv, write_json
 
@@ -32,20 +28,14 @@ _FILLS = "fills"
 FILES = (MARKER, REPEAT, "summary.csv", *(f"{name}.parquet" for name in (*_TABLES, _HOLDINGS)))
 
 
-def write_run(result: Result, folder: Path) -> None:
-    """Write a result's files into an empty folder."""
-    write_csv(result.summary, folder / "summary.csv")
+def write_run(result: Result, writer: Writer) -> None:
+    """Write a result's files, but for the parts that `writer` has been offered already."""
     names = _HOLDINGS, *_TABLES, *([_FILLS] if isinstance(result, FundResult) else [])
-    tables = {name: parts_of(result, name) for name in names}
-    tables |= {name: iter([table]) for name, table in result.tables.items()}
-
-    def write(name: str) -> None:
-        _write_table(tables[name], folder / f"{name}.parquet")
-        release_freed(rows)
-
-    # Small tables are all Python's work, which threads only slow.
-    rows = int(result.summary["days"].sum())
-    list(thread_map(write, tables, None if rows > ROWS_AT_ONCE else 1))
+    tables = {name: vars(result)[name] for name in names} | result.tables
+    parts = {name: as_parts(table) for name, table in tables.items()}
+    writer.offer(parts, result.summary["days"].sum())
+    folder = writer.folder
+    write_csv(result.summary, folder / "summary.csv")
     write_files(result.repeat, folder)
     content = {
         "format_version": FORMAT_VERSION,
@@ -55,34 +45,12 @@ def write_run(result: Result, folder: Path) -> None:
         "notes": [dataclasses.asdict(note) | {"total": note.total} for note in result.notes],
     }
     write_json(content, folder / MARKER)
+    writer.finish(parts)
 
 
 def write_files(files: Mapping[str, bytes], folder: Path) -> None:
     for name, content in files.items():
         (folder / name).write_bytes(content)
-
-
-def _write_table(parts: Iterable[pd.DataFrame], path: Path) -> None:
-    """One part at a time, so that a large run is never in memory whole."""
-    with contextlib.ExitStack() as stack:
-        writer = None
-        for part in parts:
-            if writer is None:
-                schema = pa.Schema.from_pandas(part, preserve_index=False)
-                for place, own in enumerate(schema):
-                    if pa.types.is_dictionary(own.type):
-                        wide = pa.dictionary(pa.int32(), own.type.value_type, own.type.ordered)
-                        schema = schema.set(place, own.with_type(wide))
-                # Dictionaries pay for names and dates, but only slow the writing of floats.
-                repeated = [own.name for own in schema if not pa.types.is_floating(own.type)]
-                writer = parquet.ParquetWriter(path, schema, use_dictionary=repeated)
-                stack.enter_context(writer)
-            for first in range(0, max(len(part), 1), ROWS_AT_ONCE):
-                rows = part.iloc[first : first + ROWS_AT_ONCE]
-                # `Table.from_pandas` would describe the columns again for each part.
-                columns = [pa.array(rows[own.name], own.type, from_pandas=True) for own in schema]
-                writer.write_table(pa.Table.from_arrays(columns, schema=schema))
-            del part, rows, columns  # Before the next is made.
 
 
 @reads_folder

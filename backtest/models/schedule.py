@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Schedule:
     frequency: int
     day_count: str
 
-    @property
+    @cached_property
     def amounts(self) -> Floats:
         earned = self._earned(np.arange(len(self.ends)), self.ends)
         if self.day_count in ("ACT/360", "ACT/ACT ISDA"):

@@ -7,7 +7,7 @@ after a fork and when two threads enter it at once, as they do in a Dask worker.
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 import numba
@@ -28,12 +28,31 @@ def thread_limit(count: int) -> Iterator[None]:
         _limit.reset(token)
 
 
+def spare_threads() -> int:
+    return (_limit.get() or numba.config.NUMBA_NUM_THREADS) - 1
+
+
+@contextmanager
+def alongside(
+    function: Callable[[], Outcome], wanted: bool = True
+) -> Iterator[Callable[[], Outcome]]:
+    """Work on `function` during the block, which is given the call that waits for its outcome.
+
+    With no thread to spare, or if that is not `wanted`, the call is `function` itself.
+    """
+    if not (wanted and spare_threads()):
+        yield function
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(copy_context().run, function).result
+
+
 def thread_map(
     function: Callable[[Item], Outcome], items: Iterable[Item], threads: int | None = None
 ) -> Iterator[Outcome]:
     """`map` over threads, in order. A nested call stays on its own thread."""
     items = list(items)
-    count = min(threads or _limit.get() or numba.config.NUMBA_NUM_THREADS, len(items))
+    count = min(threads or spare_threads() + 1, len(items))
     if count <= 1:
         yield from map(function, items)
         return

@@ -110,7 +110,7 @@ def test_damaged_solves_are_made_again_and_noted(whole, solved):
     run(without_last_day(whole))
     first, second, _ = sorted(cache.cache_folder().glob(f"*{solves.SUFFIX}"))
     content = bytearray(first.read_bytes())
-    content[22] ^= 1
+    content[102] ^= 1
     first.write_bytes(content)
     second.write_bytes(second.read_bytes()[:-80])
     result = run(whole)
@@ -126,14 +126,34 @@ def test_many_settings_do_not_grow_a_file_without_end(tmp_path):
         keys = solves.keys_of(np.tile(solves.key_of(setting), (10, 1)), [np.arange(10.0)])
         own = solves.Solves(["bond"], shelf)
         known, figures = own.recall(keys)
-        assert (figures == setting).all()
+        assert (figures == setting * known).all()
         own.keep(np.zeros(10, int)[~known], keys[~known], np.full((10, 8), 1.0 * setting)[~known])
         own.save()
         return known.sum()
 
     recalled = [visit(setting) for setting in (1, 2, 3, 1, 4, 5, 4, 3, 2)]
     assert recalled == [0, 0, 0, 10, 0, 0, 10, 10, 0]
-    assert next(tmp_path.iterdir()).stat().st_size < 31 * 80
+    assert next(tmp_path.iterdir()).stat().st_size <= 31 * 80
+
+
+def test_a_block_cut_short_loses_only_its_own_solves(tmp_path):
+    keys = solves.keys_of(np.tile(solves.key_of("call"), (40, 1)), [np.arange(40.0)])
+
+    def evening(days):
+        shelf = solves.Shelf(tmp_path, "version", lambda: True)
+        own = solves.Solves(["bond"], shelf)
+        known, figures = own.recall(keys[:days])
+        assert (figures[0] == np.arange(days) * known).all()
+        new = np.flatnonzero(~known)
+        own.keep(0 * new, keys[new], np.tile(1.0 * new[:, None], 8))
+        own.save()
+        return len(new), shelf.damaged
+
+    assert {evening(days) for days in range(1, 31)} == {(1, False)}
+    (path,) = tmp_path.iterdir()
+    assert path.stat().st_size <= (30 + 12) * 80
+    path.write_bytes(path.read_bytes()[:-3])
+    assert [evening(days) for days in (31, 32)] == [(2, True), (1, False)]
 
 
 def test_every_bit_of_every_column_moves_both_words_of_a_key():

@@ -103,11 +103,12 @@ def term_sheet(
             listed.append({"clause": "call", **call})
     if "put_date" in bond and "put_price" in bond:
         listed.append({"clause": "put", "start": bond["put_date"], "price": bond["put_price"]})
-    periods = zip(schedule.starts, schedule.ends, schedule.amounts, strict=True)
+    times = (np.array([schedule.starts, schedule.ends]) - origin).astype(float) / DAYS_A_YEAR
+    periods = zip(*times.tolist(), schedule.amounts.tolist(), strict=True)
     contract = Convertible(
         years=end,
         kind=kind,
-        coupons=tuple(Coupon(years(a), years(b), float(paid)) for a, b, paid in periods if paid),
+        coupons=tuple(Coupon(start, stop, paid) for start, stop, paid in periods if paid),
         conversion_start=min(max(years(bond.get("conversion_start", origin)), 0.0), end),
         make_whole=make_whole_table([_cell(_given(row), years) for row in make_whole]),
         **{name: bond[name] for name in _AS_GIVEN if name in bond},
@@ -122,8 +123,8 @@ def _given(row: Row) -> dict[str, Any]:
 
     def present(value: Any) -> bool:
         same = value == value
-        known = value is not None and isinstance(same, bool | np.bool_ | np.ndarray)
-        return known and bool(np.all(same))
+        same = same.all() if isinstance(same, np.ndarray) else same
+        return value is not None and (same is True or same is np.True_)
 
     return {name: value for name, value in row.items() if present(value)}
 

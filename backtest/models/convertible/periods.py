@@ -1,5 +1,6 @@
 """A contract as a table that kernels read: one line for each period in which no term changes."""
 
+import bisect
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -49,9 +50,10 @@ def _table(bond: Convertible, dividends: Dividends) -> Floats:
     times += [] if dividends else protected[1:]
     ends = np.array([*sorted(time for time in times if time < bond.years), bond.years])
     ends = ends[np.diff(ends, append=np.inf) > SAME_TIME]
+    listed = ends.tolist()
 
     def ending(time: float) -> int:
-        return min(int(ends.searchsorted(time - SAME_TIME)), len(ends) - 1)
+        return bisect.bisect_left(listed, time - SAME_TIME, hi=len(listed) - 1)
 
     def between(start: float, end: float) -> slice:
         return slice(ending(start) + 1, ending(end) + 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,8 @@ from backtest.instruments.cds_index import choose_index
 from backtest.instruments.proxies import proxy_hedges
 from backtest.market.market import Market
 from backtest.memory import release_freed
+from backtest.models.convertible.general import counting
+from backtest.models.threads import alongside
 from backtest.notes import Note, counted, left_out
 from backtest.products.convertible import triggers
 from backtest.products.convertible.calendar import choose_bonds, market_dates
@@ -38,7 +41,7 @@ from backtest.products.convertible.opening import Opening, opening_of
 from backtest.products.convertible.pricer import RISKS
 from backtest.products.convertible.rate_hedges import key_rate_fields, rate_hedges
 from backtest.products.convertible.scenarios import unit_gains
-from backtest.products.convertible.settings import Settings
+from backtest.products.convertible.settings import HEDGES_ALONE, Settings
 from backtest.products.convertible.settlement import Settlement, settle
 from backtest.products.convertible.shocks import Revaluer
 from backtest.products.convertible.spreads import SOURCES
@@ -72,19 +75,24 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     universe, opening, dates, notes = _held_bonds(market, product)
     index = choose_index(market, product.index)
     quantity = _quantities(universe.bonds, product.face_amount)
-    valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
+    tests = {test for terms in universe.terms for test in terms.counted_tests}
+    with alongside(partial(counting.prepare, tests), bool(tests)):
+        valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
     calls, notices = model_calls(valued, opening)
-    universe.batches.save()
-    release_freed(len(universe.days))
     if len(notices):
+        universe.batches.save()
         # From its notice on, a bond that the model's issuer calls is like any other called bond.
         book = build_book(with_notices(market, notices), product, needs, progress)
         message = "The model's issuer gave notice of a call on the model-marked bond."
         book.notes.extend(counted("info", "call", message, notices["bond"], [1] * len(notices)))
         return book
-    settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
-
-    fair, fair_notes = fair_prices(valued.unquoted, settled.priced)
+    reported = HEDGES_ALONE not in needs
+    with alongside(valued.implied_volatility, reported and valued.pricer.threads() != 1) as imply:
+        universe.batches.save()
+        release_freed(len(universe.days))
+        settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
+        appraised = {"fair_price": fair_prices(valued.unquoted, settled.priced)} if reported else {}
+        appraised |= {"implied_volatility": imply()} if reported else {}
     release_freed(len(universe.days))
 
     # The book leaves out the days after a position has ended, and those on which it is set aside.
@@ -97,7 +105,8 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     life = Life(days, *(own[kept] for own in flags))
 
     fields = _fields(universe, opening, valued, settled, kept)
-    fields["fair_price"] = Field(fair[kept])
+    for name, (values, _) in appraised.items():
+        fields[name] = Field(values[kept], event=name == "implied_volatility")
     rates = rate_hedges(needs, valued, straight, life, kept)
     more = key_rate_fields(rates)
     if straight is not None:
@@ -106,7 +115,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             own = np.where(opening.opens | ~settled.priced, 0.0, np.nan_to_num(values))
             part = np.where(universe.straight[kept], own[kept], fields[name].values)
             fields[name] = Field(part, sized=True)
-    ranked_by = measures(universe, valued.spreads, settled, kept, more)
+    ranked_by = measures(universe, valued.spreads, settled, kept, more, reported)
     hedges = credit_hedges(universe, life, index) | direct_hedges(needs, valued, settled, kept)
     hedges |= currency_hedges(needs, valued.pricer, valued.risks["delta"], settled.live, kept)
     hedges |= stock_hedges(needs, valued, straight, life, kept)
@@ -142,7 +151,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         },
         fields=fields | more | ranked_by | hedges.fields,
         constants={"cds_tenors": universe.cds_tenors, **hedges.constants},
-        saved=(*_SAVED, *(name for name in fields if name.startswith("explained_")), *more),
+        saved=(*_SAVED, *(n for n in fields if n.startswith("explained_")), *more) * reported,
         price=np.where(settled.over, settled.payoff, settled.mark)[kept],
         cash_rate=universe.rate(np.zeros(len(kept)))[kept],
         dates=dates,
@@ -166,14 +175,15 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             *unpriced(universe.names, universe.terms),
             *doubts(universe, settled.live),
             *valued.notes,
-            *fair_notes,
+            *(note for _, own in appraised.values() for note in own),
             *hedges.notes,
         ],
     )
     revaluer, priced = Revaluer(valued.pricer, book, np.flatnonzero(kept)), settled.priced[kept]
-    del valued, settled, fair
+    del valued, settled, appraised, imply
     release_freed(len(days))
-    book.tables["stress"] = unit_gains(revaluer, priced)
+    if reported:
+        book.tables["stress"] = unit_gains(revaluer, priced)
     universe.batches.save()
     return book
 
@@ -272,7 +282,6 @@ def _fields(
         "volatility": Field(
             risks["volatility"], before=Field(valued.stock_volatility, shared=by_stock)
         ),
-        "implied_volatility": Field(valued.implied_volatility[kept], event=True),
         "realised_volatility": Field(valued.realised_volatility, shared=by_stock),
         **{
             f"{clause}_count": Field(np.where(closes < 0, np.nan, closes).astype(np.float32))

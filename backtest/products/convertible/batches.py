@@ -8,7 +8,7 @@ import numpy as np
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.engine.cluster import Cluster
-from backtest.engine.solves import FIGURES, Keys, Solves, key_of, keys_of
+from backtest.engine.solves import Keys, Solves, key_of, keys_of
 from backtest.models.convertible import Convertible
 
 Arguments = dict[str, Any]
@@ -29,10 +29,8 @@ class Batches:
             figures = self.cluster.call(_figures, function, _some(arguments, slice(None)), names)
             return dict(zip(names, figures, strict=True))
         keys = _keys((function.__qualname__, *names), arguments)
-        known, recalled = self._solves.recall(keys)
-        figures = np.zeros((FIGURES, len(bonds)))
-        figures[:, known], new = recalled.T, ~known
-        if new.any():
+        known, figures = self._solves.recall(keys)
+        if (new := ~known).any():
             solved = self.cluster.call(_figures, function, _some(arguments, new), names)
             figures[: len(names), new] = solved
             self._solves.keep(bonds[new], keys[new], np.ascontiguousarray(figures.T[new]))

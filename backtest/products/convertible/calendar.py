@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.arrays import DAY, NO_DATE, Dates, Floats, Ints
-from backtest.days import Days
+from backtest.days import Days, merged
 from backtest.errors import InputError, unknown_name
 from backtest.market.clauses import is_straight
 from backtest.market.market import Market
@@ -112,7 +112,7 @@ def market_dates(market: Market, product: Settings) -> Dates:
     tables = market["stocks"], market["bond_prices"]
     if all(table.empty for table in tables):
         tables = market["cds"], market.require("rates", "a straight bond with no prices")
-    dates = np.unique(np.concatenate([np.unique(days_of(table["date"])) for table in tables]))
+    dates = merged(*(days_of(table["date"].drop_duplicates()) for table in tables))
     span = f"The market's dates run from {dates[0]} to {dates[-1]}."
     if product.end is not None:
         dates = dates[dates <= np.datetime64(product.end)]
@@ -170,6 +170,6 @@ def bond_days(
             own = np.append(due[n], weekday(puts[n]))
             patience = np.append(silence, np.full(len(puts[n]), product.stale_days * DAY))
             last_priced = dates[np.maximum(np.searchsorted(dates, own, "right") - 1, 0)]
-            dates = np.union1d(dates, own[own - last_priced <= patience])
+            dates = merged(dates, own[own - last_priced <= patience])
         calendars.append(dates[~(dates < begin[n]) & (dates <= stop[n])])
     return Days.of(calendars)

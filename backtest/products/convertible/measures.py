@@ -18,32 +18,40 @@ _STEEPEST = 50.0
 
 
 def measures(
-    universe: Universe, spreads: Spreads, settled: Settlement, kept: Flags, given: dict[str, Field]
+    universe: Universe,
+    spreads: Spreads,
+    settled: Settlement,
+    kept: Flags,
+    given: dict[str, Field],
+    with_yields: bool,
 ) -> dict[str, Field]:
     """Fields of the view, on the `kept` bond-days. Straight bonds keep what they are `given`."""
-    events, parity = universe.events, universe.parity
-    price = np.where(settled.over, np.nan, settled.mark)
-    premium = np.divide(price, parity, out=np.full(len(price), np.nan), where=parity > 0) - 1
-    repaid = np.array([terms.repayment for terms in universe.terms])
-    to_maturity = _yields(
-        universe, np.where(universe.called, np.nan, price), events.maturity, repaid
-    )
-    to_call = _yields(
-        universe, np.where(universe.called, price, np.nan), events.call, call_payment(universe)
-    )
+    parity, price = universe.parity, np.where(settled.over, np.nan, settled.mark)
     found: dict[str, Any] = {
-        "premium": premium,
-        "yield_to_maturity": np.where(universe.called, to_call, to_maturity),
-        "yield_to_put": _yield_to_put(universe, price),
+        "premium": np.divide(price, parity, out=np.full(len(price), np.nan), where=parity > 0) - 1,
         "spread_is_implied": spreads.came_from("implied"),
         "accrued": universe.accrued,
         "called": universe.called,
         "model_marked": universe.model_marked,
     }
+    if with_yields:
+        found["yield_to_maturity"] = _yield_to_maturity(universe, price)
+        found["yield_to_put"] = _yield_to_put(universe, price)
     found = {name: values[kept] for name, values in found.items()}
     for name in found.keys() & given.keys():
         found[name] = np.where(universe.straight[kept], given[name].values, found[name])
     return {name: Field(values) for name, values in found.items()}
+
+
+def _yield_to_maturity(universe: Universe, price: Floats) -> Floats:
+    """Or to the call, once one is announced."""
+    events, called = universe.events, universe.called
+    repaid = np.array([terms.repayment for terms in universe.terms])
+    to_maturity = _yields(universe, np.where(called, np.nan, price), events.maturity, repaid)
+    to_call = _yields(
+        universe, np.where(called, price, np.nan), events.call, call_payment(universe)
+    )
+    return np.where(called, to_call, to_maturity)
 
 
 def _yield_to_put(universe: Universe, price: Floats) -> Floats:

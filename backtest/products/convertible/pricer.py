@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from backtest.arrays import Flags, Floats, Ints
 from backtest.models.convertible import (
@@ -94,18 +95,12 @@ class Pricer:
         universe, product = self.universe, self.universe.product
         payment = call_payment(universe)
         state = np.where(universe.called, _CALLED, universe.model_marked & (not self.all_quoted))
-        kinds, which = np.unique(3 * universe.bond + state, return_inverse=True)
+        which, kinds = pd.factorize(3 * universe.bond + state)
         each, lines = [], []
         for n, kind in zip(*np.divmod(kinds, 3), strict=True):
-            terms = universe.terms[n]
-            own = terms.contract
-            if kind == _QUOTED:
-                cushion = 1 + self._cushion(counted=self.knows_clauses and own.call_days > 0)
-                calls = tuple(replace(call, trigger=call.trigger * cushion) for call in own.calls)
-                own = replace(own, calls=calls)
-            elif kind == _CALLED:
-                own = terms.as_called(universe.events.call[n], payment[n])
-            own = own if self.knows_clauses else without_further_clauses(own)
+            if (key := (n, kind, self.knows_clauses)) not in universe.contracts:
+                universe.contracts[key] = self._contract(n, kind, payment[n])
+            own = universe.contracts[key]
             calling, resetting = np.inf, 0.0
             if kind == _QUOTED and self.knows_clauses:
                 calling = COUNTED_CALL_INTENSITY if own.call_days else np.inf
@@ -120,6 +115,17 @@ class Pricer:
             resetting = 0.0 if unreset else resetting
             lines.append((calling, resetting, general, by_ratio, kind == _QUOTED, unreset))
         return Contracts(each, which, *map(np.array, zip(*lines, strict=True)))
+
+    def _contract(self, n: int, kind: int, payment: float) -> Convertible:
+        terms = self.universe.terms[n]
+        own = terms.contract
+        if kind == _QUOTED:
+            cushion = 1 + self._cushion(counted=self.knows_clauses and own.call_days > 0)
+            calls = tuple(replace(call, trigger=call.trigger * cushion) for call in own.calls)
+            own = own if calls == own.calls else replace(own, calls=calls)
+        elif kind == _CALLED:
+            own = terms.as_called(self.universe.events.call[n], payment)
+        return own if self.knows_clauses else without_further_clauses(own)
 
     def _cushion(self, counted: bool) -> float:
         stated = self.universe.product.call_cushion

@@ -12,6 +12,9 @@ from backtest import settings
 from backtest.errors import InputError, unknown_name
 from backtest.market.ratings import notch
 
+HEDGES_ALONE = "hedges alone"
+"""Among a book's needs, it spares what only reports, selections and a user's strategy can read."""
+
 
 @runtime_checkable
 class Model(Protocol):

@@ -56,6 +56,20 @@ class Terms:
         """What the bond pays at maturity, with its last coupon."""
         return float(self.contract.redemption + self.schedule.amounts[-1])
 
+    @property
+    def has_trigger(self) -> bool:
+        own = self.contract
+        return any(
+            one and one.trigger for one in (*own.calls, own.conditional_put, own.issuer_reset)
+        )
+
+    @property
+    def counted_tests(self) -> list[tuple[int, int]]:
+        """The days and window of the call's test and the put's, where they count closes."""
+        own, put = self.contract, self.contract.conditional_put
+        tests = [(own.call_days, own.call_window), *([(put.days, put.window)] if put else [])]
+        return [test for test in tests if test[0]]
+
     def years(self, dates: Any) -> Any:
         return (dates - self.origin).astype(float) / DAYS_A_YEAR
 

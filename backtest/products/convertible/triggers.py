@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from backtest.arrays import Flags, Floats, Ints
+from backtest.arrays import Flags, Floats
 from backtest.days import take
 from backtest.models.convertible import Convertible
 from backtest.products.convertible.universe import Universe
 
 _ROUNDING = 1e-9
-_CLOSES = ("closes", 0.0)
 
 
 class Count(NamedTuple):
@@ -42,49 +41,29 @@ def count(universe: Universe, clause: str, cushion: float = 0.0) -> Count:
     return universe.counts[clause, cushion]
 
 
-def _closes(universe: Universe) -> dict[int, tuple[Floats, Ints]]:
-    """For each bond with a trigger: its parity at each close, and each bond-day's latest close."""
-    if _CLOSES not in universe.counts:
-        stocks = universe.stocks
-        closed = np.flatnonzero(stocks.close_date == stocks.days.dates)
-        bounds = np.searchsorted(closed, stocks.days.bounds)
-        rows = {
-            n: closed[slice(*bounds[issuer : issuer + 2])]
-            for n, (terms, issuer) in enumerate(zip(universe.terms, universe.issuers, strict=True))
-            if any(_test(terms.contract, clause)[0] for clause in ("call", "put", "reset"))
-        }
-        sizes, every = [len(own) for own in rows.values()], np.concatenate([[], *rows.values()])
-        dates, worth = (own[every.astype(int)] for own in (stocks.days.dates, stocks.worth))
-        parity = worth * universe.conversion.shares(np.fromiter(rows, int).repeat(sizes), dates)
-        parts = (np.split(own, np.cumsum(sizes)) for own in (parity, dates))
-        universe.counts[_CLOSES] = {
-            n: (own, np.searchsorted(on, universe.dates[universe.days.rows(n)], "right") - 1)
-            for n, own, on in zip(rows, *parts, strict=False)
-        }
-    return universe.counts[_CLOSES]
-
-
 def _count(universe: Universe, clause: str, cushion: float) -> Count:
-    size, closes_seen = len(universe.days), _closes(universe)
+    size = len(universe.days)
     found = Count(np.full(size, -1, np.int16), np.zeros(size, np.int16), np.zeros(size, bool))
-    for n, terms in enumerate(universe.terms):
-        triggers, days, window = _test(terms.contract, clause)
-        if not triggers or universe.is_straight[n]:
-            continue
-        rows = universe.days.rows(n)
-        parity, latest = closes_seen[n]
-        place = np.arange(len(parity))
-        # Last to first, so that each day is left with the trigger in force, or else the next.
-        for k, (trigger, until) in enumerate(reversed(triggers)):
-            level = 100 * trigger * (1 + cushion) - _ROUNDING
-            beyond = parity >= level if clause == "call" else parity < level
-            total = np.append(0, np.cumsum(beyond))
-            closes = total[1:] - total[np.maximum(place + 1 - max(window, 1), 0)]
-            age = place - np.maximum.accumulate(np.where(beyond, place, 0))
-            applies = (universe.elapsed[rows] <= until) | (k == 0)
-            found.closes[rows][applies] = take(closes, latest, 0)[applies]
-            found.age[rows][applies] = take(np.where(closes > 0, age, 0), latest, 0)[applies]
-        found.met[rows] = found.closes[rows] >= max(days, 1)
+    tests = [
+        ([], 0, 0) if straight else _test(terms.contract, clause)
+        for terms, straight in zip(universe.terms, universe.is_straight, strict=True)
+    ]
+    days, window = np.maximum([test[1:] for test in tests], 1).T
+    # Last to first, so that each day is left with the trigger in force, or else the next.
+    for k in range(max(len(test[0]) for test in tests)):
+        lines = [own[-1 - k] if k < len(own) else (np.nan, np.nan) for own, _, _ in tests]
+        trigger, until = np.array(lines).T
+        closed, parity, latest = universe.parity_at_closes
+        level = (100 * trigger * (1 + cushion) - _ROUNDING)[closed.series]
+        beyond = parity >= level if clause == "call" else parity < level
+        total, place = np.append(0, np.cumsum(beyond)), np.arange(len(parity))
+        start = np.maximum(place + 1 - window[closed.series], closed.bounds[closed.series])
+        closes = total[1:] - total[start]
+        age = (place - np.maximum.accumulate(place * beyond)) * (closes > 0)
+        applies = universe.elapsed <= (until if k else until + np.inf)[universe.bond]
+        np.copyto(found.closes, take(closes, latest, 0), where=applies)
+        np.copyto(found.age, take(age, latest, 0), where=applies)
+    found.met[:] = found.closes >= days[universe.bond]
     return found
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from backtest.arrays import DAY, NO_DATE, Dates, Flags, Floats, Ints
-from backtest.days import Days, take
+from backtest.days import Days, merged, take
 from backtest.instruments.rates import Rates, rates_for
 from backtest.market.clauses import is_straight
 from backtest.market.market import Market
@@ -70,7 +70,7 @@ class Universe:
         self._stated = np.where(np.isnan(clean), self.prices["dirty_price"], clean)
         quotes, closes = self.prices.days[~np.isnan(self._stated)], self.stocks.days
         priced = [
-            np.union1d(quotes.dates[quotes.rows(n)], closes.dates[closes.rows(issuer)])
+            merged(quotes.dates[quotes.rows(n)], closes.dates[closes.rows(issuer)])
             for n, issuer in enumerate(self.issuers)
         ]
         self._quote_days = quotes
@@ -89,6 +89,8 @@ class Universe:
         self._rates: dict[str, tuple[Rates, Dates]] = {}
         self.counts: dict[tuple[str, float], Any] = {}
         """What `triggers.count` has found so far."""
+        self.contracts: dict[tuple[int, int, bool], Convertible] = {}
+        """Those that pricers have made, each of which keeps its tables."""
         self.bond, self.dates = self.days.series, self.days.dates
         self._stock_row = closes.find(self.issuers[self.bond], self.dates)
         self._price_row = self.prices.days.find(self.bond, self.dates)
@@ -394,6 +396,20 @@ class Universe:
     @cached_property
     def parity(self) -> Floats:
         return np.where(self.straight, 0.0, self.stock * self.shares_per_100)
+
+    @cached_property
+    def parity_at_closes(self) -> tuple[Days, Floats, Ints]:
+        """For bonds with triggers: the closes' days, parity on them, and each bond-day's latest."""
+        stocks = self.stocks
+        closed = np.flatnonzero(stocks.close_date == stocks.days.dates)
+        bounds = np.searchsorted(closed, stocks.days.bounds)
+        rows = [
+            closed[slice(*bounds[issuer : issuer + 2]) if terms.has_trigger else slice(0)]
+            for issuer, terms in zip(self.issuers, self.terms, strict=True)
+        ]
+        days = Days.of([stocks.days.dates[own] for own in rows])
+        shares = self.conversion.shares(days.series, days.dates)
+        return days, stocks.worth[np.concatenate(rows)] * shares, days.find(self.bond, self.dates)
 
     def count(
         self, kind: NoteKind, code: str, message: str, days: Flags, unit: str = "bond-days"

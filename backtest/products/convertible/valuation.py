@@ -1,7 +1,9 @@
 """The model's inputs, prices and risks on every bond-day that needs them."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,7 +42,8 @@ class Valued:
     """On the stocks' own days."""
     realised_volatility: Floats
     """Likewise."""
-    implied_volatility: Floats
+    implied_volatility: Callable[[], tuple[Floats, list[Note]]]
+    """Finds each quote's, which no price or risk waits for."""
     unquoted: Pricer
     """With inputs that owe nothing to any quote."""
     notes: list[Note]
@@ -79,8 +82,7 @@ def value_bonds(universe: Universe, opening: Opening, progress: bool) -> Valued:
 
     risks = _risks(pricer, spreads.bp, priced)
     price = risks["model_price"] = risks.pop("price")
-    of_quotes, unfitted = implied_volatility.of_quotes(pricer, spreads.bp, risks, priced, held)
-    notes += unfitted
+    of_quotes = partial(implied_volatility.of_quotes, pricer, spreads.bp, risks, priced, held)
 
     def revalued(wanted: Flags, earlier: Ints, *kept: str) -> Floats:
         """The price, with the `kept` inputs as they were on the `earlier` rows."""
@@ -105,6 +107,7 @@ def value_bonds(universe: Universe, opening: Opening, progress: bool) -> Valued:
         volatility=found.unquoted,
         dividend_yield=dividends.from_data(universe, steadied=False).estimate,
         fx=fx,
+        progress=False,  # It prices beside the search for volatilities, which has the bar.
     )
     volatilities_seen = found.of_stock, found.realised, of_quotes
     return Valued(

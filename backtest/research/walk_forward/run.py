@@ -18,7 +18,7 @@ from backtest.errors import InputError
 from backtest.funds.lookup import SelectionLike
 from backtest.funds.rules import FundRules
 from backtest.market.market import Market
-from backtest.output import staged_folder, write_csv
+from backtest.output import write_csv
 from backtest.research.sweep.folder import Folder
 from backtest.research.sweep.plan import Plan, make_plan
 from backtest.research.sweep.record import Objective
@@ -132,9 +132,9 @@ def walk_forward(
         write_repeat(repeat, folder)
         walk = WalkForward(swept, repeat.attached(_out_of_sample(plan, folder, swept, rule)))
         if out is not None:
-            with staged_folder(folder.file(SUBFOLDER), "run", marker=store.MARKER) as stage:
-                store.write_run(walk.result, stage)
-                write_csv(walk.windows, stage / "windows.csv")
+            with api.run_writer(folder.file(SUBFOLDER)) as writer:
+                store.write_run(walk.result, writer)
+                write_csv(walk.windows, writer.folder / "windows.csv")
             if report:
                 write_report(walk.report(), folder)
     return walk

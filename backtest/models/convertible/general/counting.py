@@ -10,6 +10,7 @@ The true rule is simulated with a fixed seed, so that each result depends on its
 """
 
 import threading
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -46,6 +47,13 @@ def typical_level(days: int, window: int) -> float:
     """
     maxima = np.cumsum([0.0, *(2 * np.pi * np.arange(1, window)) ** -0.5])
     return float(maxima[days - 1] - maxima[window - days])
+
+
+def prepare(tests: Iterable[tuple[int, int]]) -> None:
+    """Simulate ahead of need, for pairs of days and window."""
+    for test in tests:
+        with _fitting:
+            _losses(*test)
 
 
 def barrier(days: int, window: int) -> Barrier:
