@@ -11,9 +11,8 @@ from backtest.models.jit import kernel
 
 
 def accrued(rows: Rows) -> Floats:
-    line = rows.today()
-    left = line[:, term.END] - rows.inputs[:, given.NOW]
-    return np.maximum(line[:, term.ACCRUED] - line[:, term.ACCRUAL] * left, 0.0)
+    left = rows.today(term.END) - rows.inputs[:, given.NOW]
+    return np.maximum(rows.today(term.ACCRUED) - rows.today(term.ACCRUAL) * left, 0.0)
 
 
 def defaulted(rows: Rows) -> Floats:
@@ -23,7 +22,7 @@ def defaulted(rows: Rows) -> Floats:
     """
     shares = rows.inputs[:, given.PARITY] * (1 - rows.inputs[:, given.DROP])
     recovery = rows.inputs[:, given.RECOVERY]
-    converts = (rows.today()[:, term.OPEN] > 0) | (rows.term(terms.MANDATORY) > 0)
+    converts = (rows.today(term.OPEN) > 0) | (rows.term(terms.MANDATORY) > 0)
     own = np.maximum(100 * recovery, converts * shares)
     pledged = shares * rows.term(terms.SECURED)
     exchanged = pledged + recovery * np.maximum(100 - pledged, 0.0)

@@ -128,7 +128,7 @@ class Pricer:
         def solve(rows: Rows) -> Floats:
             result = _at_true_parity(rows, general.solve(rows, plan))
             interest = rows.term(terms.PAYS_ACCRUED) * closed_form.accrued(rows)
-            converted = rows.today()[:, term.OPEN] * (rows.inputs[:, given.PARITY] + interest)
+            converted = rows.today(term.OPEN) * (rows.inputs[:, given.PARITY] + interest)
             result[:, 0] = np.maximum(result[:, 0], converted)
             return result
 
@@ -154,11 +154,10 @@ def _at_true_parity(rows: Rows, result: Floats) -> Floats:
 def _within_bounds(rows: Rows, result: Floats) -> Floats:
     """Extrapolation can step just over the price of conversion or of a call."""
     parity = rows.inputs[:, given.PARITY]
-    line = rows.today()
-    called = np.maximum(parity, line[:, term.CALL] + closed_form.accrued(rows))
-    highest = np.where(parity >= line[:, term.TRIGGER], called, np.inf)
-    result[:, 0] = np.clip(result[:, 0], parity * line[:, term.OPEN], highest)
-    converted = (line[:, term.OPEN] > 0) & (result[:, 0] <= parity)
+    called = np.maximum(parity, rows.today(term.CALL) + closed_form.accrued(rows))
+    highest = np.where(parity >= rows.today(term.TRIGGER), called, np.inf)
+    result[:, 0] = np.clip(result[:, 0], parity * rows.today(term.OPEN), highest)
+    converted = (rows.today(term.OPEN) > 0) & (result[:, 0] <= parity)
     result[converted, 1] = np.minimum(result[converted, 1], 1.0)
     return result
 

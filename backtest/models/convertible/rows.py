@@ -51,13 +51,16 @@ class Rows(NamedTuple):
     def take(self, index: Ints | Flags | slice) -> "Rows":
         return self._replace(inputs=self.inputs[index], zeros=self.zeros[index])
 
-    def today(self) -> Floats:
-        """Each row's line of `periods` for its valuation date."""
-        return self.periods[self.inputs[:, FIRST].astype(np.int64)]
+    def today(self, column: int) -> Floats:
+        """One column of `periods`, for each row's valuation date."""
+        return self.periods[:, column].take(self.inputs[:, FIRST].astype(np.int64))
 
     def term(self, column: int) -> Floats:
         """One column of `terms`, for each row."""
-        return self.terms[self.inputs[:, OWNER].astype(np.int64), column]
+        values = self.terms[:, column]
+        if not values.any():  # Most contracts lack most terms.
+            return np.zeros(len(self.inputs))
+        return values.take(self.inputs[:, OWNER].astype(np.int64))
 
     def changed(self, column: int, values: Floats | float) -> "Rows":
         inputs = self.inputs.copy()

@@ -187,7 +187,6 @@ def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats
     _, _, _, parity, volatility, hazard, recovery, drop, dividend_yield = composite(rows).inputs.T[
         :9
     ]
-    line = rows.today()
     accrued = closed_form.accrued(rows)
     defaulted = closed_form.defaulted(rows)
     rate, spread = rows.zeros[:, 0], hazard * (1 - recovery)
@@ -203,10 +202,10 @@ def _value(pricer: Pricer, rows: Rows, risks: Sequence[str]) -> dict[str, Floats
         theta += spread * risky
         floor = closed_form.floor(rows, spread, np.zeros_like(spread))
     if pricer.exercises:
-        strike = line[:, term.CALL] + accrued
-        called = (parity >= line[:, term.TRIGGER]) & np.isclose(price, strike, 1e-10, 0)
-        theta = np.where(called, line[:, term.ACCRUAL], theta)
-        theta[(line[:, term.OPEN] > 0) & np.isclose(price, parity, 1e-10, 0)] = 0.0
+        strike = rows.today(term.CALL) + accrued
+        called = (parity >= rows.today(term.TRIGGER)) & np.isclose(price, strike, 1e-10, 0)
+        theta = np.where(called, rows.today(term.ACCRUAL), theta)
+        theta[(rows.today(term.OPEN) > 0) & np.isclose(price, parity, 1e-10, 0)] = 0.0
     # The general solver gives theta itself, in place of the part that bears the spread.
     theta = np.where(rows.inputs[:, given.GENERAL] > 0, risky, theta)
     foreign = (rows.inputs[:, given.FX] != 1) | (rows.inputs[:, given.FX_VOLATILITY] > 0)

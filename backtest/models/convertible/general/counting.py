@@ -39,6 +39,7 @@ class Barrier(NamedTuple):
     lag: float
 
 
+@cache
 def typical_level(days: int, window: int) -> float:
     """The mean distance of today's close above the `days`-th highest of the window.
 

@@ -69,8 +69,10 @@ def _apply_events(block: Block, work: Workspace, step: int) -> None:
 
 
 @inlined
-def _write_called(block: Block, work: Workspace, count: int, step: int, share: float) -> None:
-    """Write the called value at the nodes and the edges, `share` of the way through a step."""
+def _write_called(
+    block: Block, work: Workspace, among: tuple[int, int], step: int, share: float
+) -> None:
+    """Write the called value at a range of nodes and the edges, `share` of the way through a step."""
     nodes, edges, steps, market = work
     shares, cash = (
         _between(steps, step, when.SHARES, share),
@@ -81,8 +83,8 @@ def _write_called(block: Block, work: Workspace, count: int, step: int, share: f
     kink = min((cash - with_shares) / shares, cash - interest)
     store(edges, FORCED, STOCK, max(kink, trigger))
     store(edges, SOFT, STOCK, if_less(trigger, kink, trigger, 0.0))
-    for points, size in ((nodes, count), (edges, 4)):
-        for node in range(size):
+    for points, first, stop in ((nodes, among[0], among[1]), (edges, 0, 4)):
+        for node in range(first, stop):
             stock = load(points, node, STOCK)
             value = max(max(fma(shares, stock, with_shares), stock + interest), cash)
             store(points, node, CALLED, value)
@@ -101,9 +103,9 @@ def _write_called(block: Block, work: Workspace, count: int, step: int, share: f
         time = own[when.TIME] + min(max(share, 1e-6), 1 - 1e-6) * (
             own[when.TIME + 1] - own[when.TIME]
         )
-        for points, size in ((nodes, count), (edges, 4)):
-            for node in range(size):
-                if size > 4 and points[node + 1, STOCK, lane] < own[mesh.TRIGGER]:
+        for points, first, stop in ((nodes, among[0], among[1]), (edges, 0, 4)):
+            for node in range(first, stop):
+                if stop > 4 and points[node + 1, STOCK, lane] < own[mesh.TRIGGER]:
                     continue
                 parity = raised(block.rows, contract, time, points[node, STOCK, lane])
                 worth = called_value(payoff, parity, market[0, DEVIATION, lane])
@@ -118,6 +120,7 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
     spot, around = gather(nodes, load(market, 0, SPOT), STOCK), stage.weighed(grid)
     store(edges, stage.UNDER_SPOT, STOCK, spot * (1 - _NUDGE))
     store(edges, stage.OVER_SPOT, STOCK, spot * (1 + _NUDGE))
+    called = 0
     for step in range(length):
         before = max(step - 1, 0)
         span, trigger = load(steps, step, mesh.SPAN), load(steps, step, mesh.TRIGGER)
@@ -145,6 +148,7 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
             if not step or _differs(level, earlier):
                 stage.write_intensity(grid, field, level, below, above)
                 changed |= field == stage.RESETTING
+                called = stage.first_called(grid)
         if changed:
             stage.write_outflow(grid)
 
@@ -157,7 +161,8 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
         for moment in range(0 if any_less(0.0, fresh) else 1, 3):
             share = (0.0, mesh.STAGE, 1.0)[moment]
             if any_less(trigger if moment else barrier, NEVER):
-                _write_called(block, work, count, step, share)
+                first = 0 if any_less(barrier, NEVER) else called
+                _write_called(block, work, (first, count), step, share)
             if not moment:
                 _apply_events(block, work, step)
                 entering = Bounds(
@@ -169,9 +174,10 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
             put = _between(steps, step, when.PUT, share)
             conversion = _between(steps, step, when.INTEREST, share) + shut
             bounds = Bounds(barrier, put_trigger, put, conversion)
+            implicit, binding = stage.Implicit(pace, target, called), zero
             if any_less(0.0, put_trigger):
-                stage.look_down(grid, pace, target, bounds)
-            stage.eliminate(grid, pace, target, bounds)
+                binding = stage.look_down(grid, implicit, bounds)
+            stage.eliminate(grid, implicit, put, binding)
             stage.substitute(grid, edges, span, bounds)
             echo = stage.at_target(grid, around, stage.RESPONSE)
             change = (stage.at_target(grid, around, stage.LATEST) - target) / (1.0 - echo)

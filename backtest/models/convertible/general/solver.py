@@ -35,7 +35,7 @@ def solve(rows: Rows, plan: Plan) -> Floats:
     """The price, delta, gamma and theta of each row, and what the fine mesh adds to its price."""
     tops, lengths = plan.meshes[:, mesh.TOP], plan.meshes[:, mesh.STEPS]
     # A block runs as long as its largest row, so rows of like size go together.
-    order = np.lexsort((tops, lengths, plan.meshes[:, mesh.CALLED]))
+    order = np.lexsort(plan.meshes[:, [mesh.TOP, mesh.STEPS, mesh.CALLED]].T.astype(np.int16))
     groups = [np.repeat(order[plan.ratios[order] == n], n) for n in np.unique(plan.ratios)]
     padded = [np.pad(group, (0, -len(group) % WIDTH), mode="edge") for group in groups]
     blocks = np.concatenate(padded).reshape(-1, WIDTH)

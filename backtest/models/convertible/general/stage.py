@@ -116,36 +116,65 @@ def write_outflow(grid: Grid) -> None:
         store(nodes, node, OUTFLOW, across + lost)
 
 
-@inlined
-def _equation(nodes: Floats, node: int, pace: Vector, target: Vector) -> tuple[Vector, Vector]:
-    """A node's weight on itself and what is known, a year. `pace` is one over the span."""
-    called = load(nodes, node, CALLED)
-    on = load(nodes, node, CALLING)
-    calling = if_less(load(nodes, node, LATEST), called * (1 - 1e-9), 0.0, on)
-    known = fma(pace, load(nodes, node, VALUE), load(nodes, node, SOURCE))
-    known = fma(calling, called, fma(load(nodes, node, RESETTING), target, known))
-    return pace + load(nodes, node, OUTFLOW) + calling, known
+class Implicit(NamedTuple):
+    """A stage's `pace` is one over its span, and `target` the last value at the reset's target.
+
+    No lane can be called below the node `called`.
+    """
+
+    pace: Vector
+    target: Vector
+    called: int
 
 
 @inner
-def look_down(grid: Grid, pace: Vector, target: Vector, bounds: Bounds) -> None:
-    """Write IS_PUT, by eliminating from above.
+def first_called(grid: Grid) -> int:
+    """The first node with a call's intensity in some lane."""
+    node = 0
+    while node < grid.size and not any_less(0.0, load(grid.nodes, node, CALLING)):
+        node += 1
+    return node
 
-    Well above the put's trigger, the latest values are near enough.
+
+@inlined
+def _equation(nodes: Floats, node: int, stage: Implicit) -> tuple[Vector, Vector]:
+    """A node's weight on itself and what is known, a year."""
+    known = fma(stage.pace, load(nodes, node, VALUE), load(nodes, node, SOURCE))
+    known = fma(load(nodes, node, RESETTING), stage.target, known)
+    diagonal = stage.pace + load(nodes, node, OUTFLOW)
+    if node < stage.called:
+        return diagonal, known
+    called, on = load(nodes, node, CALLED), load(nodes, node, CALLING)
+    calling = if_less(load(nodes, node, LATEST), called * (1 - 1e-9), 0.0, on)
+    return diagonal + calling, fma(calling, called, known)
+
+
+@inner
+def look_down(grid: Grid, stage: Implicit, bounds: Bounds) -> Vector:
+    """Write IS_PUT, by eliminating from above. Gives the put's trigger, or 0 if it cannot bind.
+
+    Well above the trigger, the latest values are near enough. Under that, no value can fall below
+    the put unless some node's would with no neighbours (the maximum principle).
     """
-    nodes, _, count = grid
-    far, put = min(1.5 * bounds.put_trigger, bounds.barrier), bounds.put
-    reach, start = max(far, bounds.put_trigger), 0
-    while start < count - 2 and any_less(load(nodes, start, STOCK), reach):
-        start += 1
-    slope, level = repeat(0.0), repeat(0.0)
-    for node in range(start + 1, -1, -1):
-        stock, (diagonal, known) = load(nodes, node, STOCK), _equation(nodes, node, pace, target)
+    nodes, market, count = grid
+    put, trigger, top = bounds.put, bounds.put_trigger, load(market, 0, tridiagonal.TOP)
+    reach, start = 1.5 * trigger, 0
+    margin = bounds.barrier - reach
+    while start < count and any_less(load(nodes, start, STOCK), reach):
+        diagonal, known = _equation(nodes, start, stage)
+        alone = diagonal - load(nodes, start, LOWER) - load(nodes, start, UPPER)
+        own = if_less(load(nodes, start, STOCK), reach, known - put * alone, NEVER)
+        margin, start = min(margin, if_less(top, float(start), NEVER, own)), start + 1
+    trigger = if_less(margin, 0.0, trigger, 0.0)
+    far, slope, level = min(reach, bounds.barrier), repeat(0.0), repeat(0.0)
+    for node in range(min(start + 1, count - 1) if any_less(0.0, trigger) else -1, -1, -1):
+        stock, (diagonal, known) = load(nodes, node, STOCK), _equation(nodes, node, stage)
         upper = load(nodes, node, UPPER)
         pivot = 1.0 / fma(0.0 - upper, slope, diagonal)
         slope = if_less(stock, far, load(nodes, node, LOWER) * pivot, 0.0)
         level = if_less(stock, far, fma(upper, level, known) * pivot, load(nodes, node, LATEST))
         store(nodes, node, IS_PUT, fma(slope, put, level))
+    return trigger
 
 
 class _Line(NamedTuple):
@@ -160,8 +189,8 @@ class _Line(NamedTuple):
 
 
 @inlined
-def _next(nodes: Floats, node: int, pace: Vector, target: Vector, below: _Line) -> _Line:
-    diagonal, known = _equation(nodes, node, pace, target)
+def _next(nodes: Floats, node: int, stage: Implicit, below: _Line) -> _Line:
+    diagonal, known = _equation(nodes, node, stage)
     lower, upper = load(nodes, node, LOWER), load(nodes, node, UPPER)
     bottom = diagonal * below.bottom - lower * below.top
     pivot = below.bottom / bottom
@@ -179,14 +208,14 @@ def _kept(nodes: Floats, node: int, line: _Line) -> _Line:
 
 
 @inner
-def eliminate(grid: Grid, pace: Vector, target: Vector, bounds: Bounds) -> None:
+def eliminate(grid: Grid, stage: Implicit, put: Vector, trigger: Vector) -> None:
     """Factor and eliminate from low parity up.
 
     The put binds at that end, where substitution cannot find it. So a node is fixed at the put if
     what `look_down` found above it says that it would fall below.
     """
     nodes, market, count = grid
-    zero, put, trigger = repeat(0.0), bounds.put, bounds.put_trigger
+    zero, (pace, target, _) = repeat(0.0), stage
     line, start = _Line(zero, repeat(1.0), zero, zero, zero), 0
     if any_less(0.0, trigger):
         # The first node above the trigger may end its stencil on it, as in `beside_edge`.
@@ -206,7 +235,7 @@ def eliminate(grid: Grid, pace: Vector, target: Vector, bounds: Bounds) -> None:
         inner = if_less(first, load(market, 0, tridiagonal.TOP), first, -1.0)
         beside = if_less(0.0, under, inner, -1.0)
         for node in range(count):
-            top, bottom, slope, level, response = _next(nodes, node, pace, target, line)
+            top, bottom, slope, level, response = _next(nodes, node, stage, line)
             stock, above = load(nodes, node, STOCK), load(nodes, node + 1, IS_PUT)
             held = fma(slope, above, level)
             at_edge = at_node(beside, node, 0.0 - fma(edge_slope, above, edge_level))
@@ -226,7 +255,7 @@ def eliminate(grid: Grid, pace: Vector, target: Vector, bounds: Bounds) -> None:
     while start < count:
         stop, rescaled = min((start // _RESCALED + 1) * _RESCALED, count), line
         for node in range(start, stop):
-            line = _next(nodes, node, pace, target, line)
+            line = _next(nodes, node, stage, line)
             rescaled = _kept(nodes, node, line)
         line, start = rescaled, stop
 
