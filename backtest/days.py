@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from backtest.arrays import Dates, Flags, Floats, Ints
+from backtest.models.jit import kernel
 
 _SPAN = 2**23
 """More than twice the days that dates can span, so that a series and a date fit one integer."""
@@ -82,14 +83,13 @@ class Days:
         first = numbers.min() if len(numbers) else 0
         return (first + np.flatnonzero(np.bincount(numbers - first))).view(self.dates.dtype)
 
-    @cached_property
-    def _keys(self) -> Ints:
-        return keys_of(self.series, self.dates)
-
     def find(self, series: Ints, dates: Dates | np.datetime64) -> Ints:
         """The latest row of each series that is dated up to each date, or -1."""
-        rows = np.searchsorted(self._keys, keys_of(series, dates), "right") - 1
-        return np.where((series >= 0) & (rows >= self.bounds[series]), rows, -1)
+        wanted = np.broadcast_arrays(series, np.asarray(dates).view(np.int64))
+        rows = np.empty(wanted[0].shape, np.int64)
+        own = _line(self.dates.view(np.int64)), _line(self.bounds)
+        _find(*own, _line(wanted[0]), _line(wanted[1]), rows.reshape(-1))
+        return rows
 
     def previous(self, values: NDArray[Any], first: Any = np.nan) -> NDArray[Any]:
         """The row before, with `first` on each series' first row."""
@@ -99,8 +99,10 @@ class Days:
 
     def last_row(self, known: Flags) -> Ints:
         """For each row, the latest so far that is `known`, or -1."""
-        rows = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
-        return np.where(rows >= self.bounds[self.series], rows, -1)
+        rows = np.empty(len(self), np.int64)
+        known = np.broadcast_to(known, rows.shape)
+        _last_row(_line(self.bounds), _line(known, bool), rows)
+        return rows
 
     def carry(self, values: Floats, known: Flags | None = None) -> Floats:
         """The value on the latest row that is `known` (by default, that has a number)."""
@@ -146,6 +148,37 @@ class Days:
         moved = self.last_row(seen & ~np.isnan(before) & (values != before))
         count = np.cumsum(seen)
         return np.where(moved < 0, 0, count - count[moved])
+
+
+def _line(values: NDArray[Any], dtype: type = np.int64) -> NDArray[Any]:
+    """Always of one kind, or a kernel would be compiled for each."""
+    line: NDArray[Any] = np.asarray(values, dtype).ravel().view()
+    line.setflags(write=False)
+    return line
+
+
+@kernel(_nrt=False)
+def _find(days: Ints, bounds: Ints, series: Ints, dates: Ints, rows: Ints) -> None:
+    row = 0
+    for n, date in enumerate(dates):
+        own = series[n]
+        start, stop = (bounds[own], bounds[own + 1]) if 0 <= own < len(bounds) - 1 else (0, 0)
+        low, high = start, stop
+        # Dates are mostly asked for in order, so the last answer is a good place to start.
+        if start <= row < stop and days[row] <= date:
+            low, high = row + 1, row + 2 if row + 2 < stop and days[row + 2] > date else stop
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if days[middle] <= date else (low, middle)
+        rows[n] = row = low - 1 if low > start else -1
+
+
+@kernel(_nrt=False)
+def _last_row(bounds: Ints, known: Flags, rows: Ints) -> None:
+    for n in range(len(bounds) - 1):
+        last = -1
+        for row in range(bounds[n], bounds[n + 1]):
+            rows[row] = last = row if known[row] else last
 
 
 def keys_of(series: Ints, dates: Dates | np.datetime64) -> Ints:

@@ -166,9 +166,11 @@ def _labelled(
     quoted = MODEL_MARKED_HEDGE if outcome.hedge_is_model_marked else MARKET
     words = [quoted if word == PARTLY_MODEL_MARKED else word for word in outcome.marking()]
     marked = np.where(book.life.provisional[book.rows[days]], len(words), position)
+    each = _categories((*words, MODEL_MARKED))
+    used = each.take(np.flatnonzero(np.bincount(marked))).remove_unused_categories().categories
     labels = {
         "currency": _categories(tuple(book.positions["currency"].tolist())).take(position),
-        "marking": _categories((*words, MODEL_MARKED)).take(marked).remove_unused_categories(),
+        "marking": each.set_categories(used).take(marked),
     }
     strategy = {"strategy": pd.Index([label]).repeat(len(days))}
     return pd.DataFrame(_keys(book, days) | strategy | dict(columns) | labels, copy=False)

@@ -71,7 +71,8 @@ class Outcome:
     def marking(self) -> list[str]:
         """How each position is marked, and whether its hedge adds model marks to market ones."""
         own = self.book.positions["marking"]
-        return list(own.replace(MARKET, MODEL_MARKED_HEDGE) if self.hedge_is_model_marked else own)
+        own = own.replace(MARKET, MODEL_MARKED_HEDGE) if self.hedge_is_model_marked else own
+        return list(own.tolist())
 
     def hurdle_returns(self) -> Floats:
         """Each day's return at the risk-free rate."""

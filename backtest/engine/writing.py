@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
@@ -16,6 +17,9 @@ from backtest.engine.packed import ROWS_AT_ONCE
 from backtest.models.threads import spare_threads
 
 Part = Callable[[], pd.DataFrame]
+
+_FILTERED_BY = ["date", "position", "strategy"]
+"""The columns whose ranges are stored, so that a reader can skip parts of a file."""
 
 
 class Writer(contextlib.ExitStack):
@@ -79,17 +83,24 @@ class _Table:
                 if pa.types.is_dictionary(own.type):
                     wide = pa.dictionary(pa.int32(), own.type.value_type, own.type.ordered)
                     schema = schema.set(place, own.with_type(wide))
-            # Dictionaries and ranges pay for names and dates, but only slow the writing of floats.
-            keys = [own.name for own in schema if not pa.types.is_floating(own.type)]
+            # Dictionaries pay for names and dates, but only slow the writing of floats.
+            repeated = [own.name for own in schema if not pa.types.is_floating(own.type)]
             self._file = parquet.ParquetWriter(
-                self._path, schema, use_dictionary=keys, write_statistics=keys
+                self._path, schema, use_dictionary=repeated, write_statistics=_FILTERED_BY
             )
         schema = self._file.schema
         # `Table.from_pandas` would describe the columns again for each part.
-        columns = [pa.array(part[own.name], own.type, from_pandas=True) for own in schema]
+        columns = [_array(part[own.name], own.type) for own in schema]
         self._file.write_table(pa.Table.from_arrays(columns, schema=schema), ROWS_AT_ONCE)
 
     def close(self) -> None:
         self.thread.shutdown(cancel_futures=True)
         if self._file is not None:
             self._file.close()
+
+
+def _array(column: pd.Series, kind: pa.DataType) -> pa.Array:
+    """NaN is stored as null. Most floats have none, which NumPy is far quicker to find."""
+    if column.dtype == np.float64 and not np.isnan(values := column.to_numpy()).any():
+        return pa.array(values, kind)
+    return pa.array(column, kind, from_pandas=True)

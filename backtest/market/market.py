@@ -48,6 +48,8 @@ class Market:
     1 2024-03-05   ACME   50.4
     """
 
+    _hashed: tuple[dict[str, pd.DataFrame], str] | None = None
+
     def __init__(self, *, name: str = "market", simulated: bool = False, **tables: Any):
         self.name = name
         self.simulated = simulated
@@ -116,11 +118,15 @@ class Market:
 
     def fingerprint(self) -> str:
         """SHA-256 of the tables' contents, whatever their file format or order of rows."""
+        if self._hashed and self._hashed[0] is self._tables:
+            return self._hashed[1]
         digest = hashlib.sha256()
         for name, frame in sorted(self._tables.items()):
             columns = sorted(frame.columns)
             digest.update(repr((name, columns)).encode())
             digest.update(pd.util.hash_pandas_object(frame[columns], index=False).to_numpy().data)
+        if not pd.__version__.startswith("2."):  # There, a table handed out can be edited in place.
+            self._hashed = self._tables, digest.hexdigest()
         return digest.hexdigest()
 
     def save(self, folder: str | Path) -> None:

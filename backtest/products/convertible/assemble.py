@@ -91,7 +91,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         universe.batches.save()
         release_freed(len(universe.days))
         settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
-        appraised = {"fair_price": fair_prices(valued.unquoted, settled.priced)} if reported else {}
+        appraised = {"fair_price": fair_prices(valued, settled.priced)} if reported else {}
         appraised |= {"implied_volatility": imply()} if reported else {}
     release_freed(len(universe.days))
 

@@ -19,21 +19,23 @@ from backtest.products.convertible.sampling import moved_price, refreshed
 from backtest.products.convertible.spreads import unquoted_spreads
 from backtest.products.convertible.straight import price_at
 from backtest.products.convertible.universe import Universe
+from backtest.products.convertible.valuation import Valued
 
 _WIDEST_GAP = 0.4
 """In logs. One wild or distressed peer must not move the rest."""
 _READ = ("price", "delta", "gamma", "theta")
 
 
-def fair_prices(pricer: Pricer, shown: Flags) -> tuple[Floats, list[Note]]:
-    """Dirty, on the `shown` bond-days. `pricer` has inputs that owe nothing to any quote."""
-    universe = pricer.universe
+def fair_prices(valued: Valued, shown: Flags) -> tuple[Floats, list[Note]]:
+    """Dirty, on the `shown` bond-days."""
+    pricer, universe = valued.unquoted, valued.pricer.universe
     alive = (universe.elapsed >= 0) & (universe.years_left > 0)
     alive &= ~universe.reached(universe.events.default)
     if (universe.model_marked & ~universe.straight).any():
         pricer = replace(pricer, all_quoted=True)
     spread = unquoted_spreads(pricer, alive)
-    model, delta = _model(pricer, spread, alive & ~universe.straight & (universe.parity > 0))
+    converts = alive & ~universe.straight & (universe.parity > 0)
+    model, delta = _model(pricer, spread, converts, valued)
     straight = np.flatnonzero(alive & universe.straight & (shown | universe.quoted))
     model[straight] = price_at(pricer, straight, spread[straight])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -58,7 +60,7 @@ def fair_prices(pricer: Pricer, shown: Flags) -> tuple[Floats, list[Note]]:
     return np.where(shown, fair, np.nan), notes
 
 
-def _model(pricer: Pricer, spread_bp: Floats, days: Flags) -> tuple[Floats, Floats]:
+def _model(pricer: Pricer, spread_bp: Floats, days: Flags, valued: Valued) -> tuple[Floats, Floats]:
     """Price and delta: solved on some of the stock's days, and moved by the risks in between."""
     universe = pricer.universe
     which = pricer.contracts.which
@@ -71,10 +73,22 @@ def _model(pricer: Pricer, spread_bp: Floats, days: Flags) -> tuple[Floats, Floa
     def solve(rows: Ints) -> dict[str, Floats]:
         return pricer.value(rows, spread_bp[rows], _READ[1:])
 
-    found = pricer.each("Pricing without quotes", solved | alone, _READ, solve)
+    known = _same_solves(pricer, spread_bp, valued)
+    found = pricer.each("Pricing without quotes", (solved | alone) & ~known, _READ, solve)
+    for name, values in found.items():
+        np.copyto(values, valued.risks["model_price" if name == "price" else name], where=known)
     last = np.where(alone, np.arange(len(days)), np.where(days, last, -1))
     then = {name: take(found[name], last) for name in _READ}
     return moved_price(universe, then, last, np.arange(len(days))), then["delta"]
+
+
+def _same_solves(pricer: Pricer, spread_bp: Floats, valued: Valued) -> Flags:
+    """The bond-days that were valued with these very inputs, whose figures are then the same."""
+    universe, other = pricer.universe, valued.pricer
+    same = ~universe.model_marked & ~np.isnan(valued.risks["model_price"])
+    same &= (pricer.volatility == other.volatility) & (spread_bp == valued.spreads.bp)
+    same &= (pricer.dividend_yield == other.dividend_yield) & ~universe.foreign[universe.bond]
+    return same & (universe.product.model == pricer.model)
 
 
 def _features(

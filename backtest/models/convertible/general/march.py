@@ -72,7 +72,7 @@ def _apply_events(block: Block, work: Workspace, step: int) -> None:
 def _write_called(
     block: Block, work: Workspace, among: tuple[int, int], step: int, share: float
 ) -> None:
-    """Write the called value at a range of nodes and the edges, `share` of the way through a step."""
+    """Write the called value at some nodes and the edges, `share` of the way through a step."""
     nodes, edges, steps, market = work
     shares, cash = (
         _between(steps, step, when.SHARES, share),
