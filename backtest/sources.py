@@ -18,8 +18,11 @@ class Source(NamedTuple):
     text: bytes
 
     @classmethod
-    def read(cls, path: Path) -> "Source":
-        return cls(str(path), path.read_bytes().replace(b"\r\n", b"\n") if path.is_file() else b"")
+    def read(cls, path: Path | str) -> "Source":
+        if not os.path.isfile(path):
+            return cls(str(path), b"")
+        with open(path, "rb") as file:
+            return cls(str(path), file.read().replace(b"\r\n", b"\n"))
 
     @property
     def is_package(self) -> bool:

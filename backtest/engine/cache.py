@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import datetime
 import functools
+import glob
 import hashlib
 import json
 import os
@@ -38,9 +39,10 @@ _ABANDONED_SECONDS = 3600
 
 
 def _hash_source() -> str:
-    package = Path(__file__).parents[1]
-    files = package.rglob("[!.]*.py")
-    return digest({file.relative_to(package).as_posix(): Source.read(file) for file in files})
+    package = str(Path(__file__).parents[1])
+    # In plain strings, since every command waits for this and pathlib would triple it.
+    files = glob.glob("**/*.py", root_dir=package, recursive=True)
+    return digest({file.replace(os.sep, "/"): Source.read(f"{package}/{file}") for file in files})
 
 
 SOURCE_HASH = _hash_source()

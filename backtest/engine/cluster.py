@@ -75,6 +75,7 @@ class Cluster:
 
     def __init__(self) -> None:
         self._client = _client.get()
+        self.is_local = self._client is None
 
     def calls_at_once(self) -> int | None:
         """Enough that no worker waits for its next. None leaves it to this machine's cores."""

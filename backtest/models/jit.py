@@ -155,4 +155,4 @@ def _stamp_of(path: str) -> object:
 
 @functools.cache
 def _read(path: str, _stamp: object) -> sources.Source:
-    return sources.Source.read(Path(path))
+    return sources.Source.read(path)

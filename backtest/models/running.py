@@ -89,25 +89,46 @@ class LineFit:
 
     def update(self, x: Floats, y: Floats, dated: Flags | None = None) -> None:
         """Add a date for the positions that are `dated` (all). A pair with NaN is passed over."""
-        dated = np.ones(self.sums.shape[1], bool) if dated is None else dated
-        seen = np.isfinite(x) & np.isfinite(y) & dated.reshape(-1, *[1] * (self.sums.ndim - 2))
-        x, y = np.where(seen, x, 0.0), np.where(seen, y, 0.0)
-        terms = np.array([seen, x, y, x * x, x * y])
-        self.sums += terms
+        shape = self.sums.shape[1:]
+        dated = np.ones(shape[0], bool) if dated is None else dated
+        terms = np.empty(self.sums.shape)
+        terms[0], terms[1], terms[2] = dated.reshape(-1, *[1] * (len(shape) - 1)), x, y
+        _add(terms.reshape(5, -1), self.sums.reshape(5, -1))
         if self._ring is not None:
             oldest = self._ring.swap(terms.swapaxes(0, 1), dated)
             self.sums -= oldest.swapaxes(0, 1)
 
     def slope(self, least: int) -> Floats:
         """NaN where there are fewer than `least` pairs, or x has not moved."""
-        spread, joint = self.centred(least)
-        return np.divide(joint, spread, out=np.full(spread.shape, np.nan), where=spread > 0)
+        return self._fitted(least)[2]
 
     def centred(self, least: int) -> tuple[Floats, Floats]:
         """The sums of xx and xy about the means, and zeros where `slope` gives NaN."""
-        count, x, y, xx, xy = self.sums
-        some = np.maximum(count, 1)
-        spread = xx - x * x / some
-        usable = (count >= least) & (spread > 1e-10 * (xx + 1e-4))
-        joint = xy - x * y / some
-        return np.where(usable, spread, 0.0), np.where(usable, joint, 0.0)
+        spread, joint, _ = self._fitted(least)
+        return spread, joint
+
+    def _fitted(self, least: int) -> Floats:
+        found = np.empty((3, *self.sums.shape[1:]))
+        _centre(self.sums.reshape(5, -1), float(least), found.reshape(3, -1))
+        return found
+
+
+@kernel(_nrt=False)
+def _add(terms: Floats, sums: Floats) -> None:
+    """`terms` comes with the flags, x and y, and is left with what was added."""
+    for n in range(terms.shape[1]):
+        x, y = terms[1, n], terms[2, n]
+        seen = terms[0, n] != 0 and abs(x) < np.inf and abs(y) < np.inf
+        for k, term in enumerate((1.0, x, y, x * x, x * y)):
+            terms[k, n] = term if seen else 0.0
+            sums[k, n] += terms[k, n]
+
+
+@kernel(_nrt=False)
+def _centre(sums: Floats, least: float, found: Floats) -> None:
+    for n in range(sums.shape[1]):
+        count, x, y, xx = sums[0, n], sums[1, n], sums[2, n], sums[3, n]
+        spread, joint = xx - x * x / max(count, 1.0), sums[4, n] - x * y / max(count, 1.0)
+        usable = count >= least and spread > 1e-10 * (xx + 1e-4)
+        found[0, n], found[1, n] = (spread, joint) if usable else (0.0, 0.0)
+        found[2, n] = joint / spread if usable else np.nan

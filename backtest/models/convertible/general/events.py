@@ -21,7 +21,7 @@ from backtest.models.convertible.general.exercise import (
 from backtest.models.convertible.general.planning import Plan
 from backtest.models.convertible.periods import NEVER
 from backtest.models.convertible.rows import Rows
-from backtest.models.convertible.simd import inner
+from backtest.models.convertible.simd import inlined, inner
 from backtest.models.convertible.tridiagonal import STOCK, VALUE
 
 _CASH_DIVIDEND, _PROTECTION, _RESET = range(3)
@@ -204,6 +204,20 @@ def _call_on_date(at: Lane, rows: Rows, window: Floats, row: int, line: int) -> 
     choose(at, -1.0, -1.0, trigger)
 
 
+@inlined
+def _redeem(at: Lane, paid: float, interest: float) -> None:
+    """The usual end of a bond. It gives what `choose` does, in a fraction of the time."""
+    stock, value, last = at.nodes[:, STOCK, at.place], at.nodes[:, VALUE, at.place], -1
+    for node in range(at.top + 1):
+        value[node] = max(paid, stock[node] + interest)
+        last += value[node] == paid
+    if 0 <= last < at.top:
+        low, high = stock[last], stock[last + 1]
+        widths = high - stock[max(last - 1, 0)], stock[min(last + 2, at.top)] - low
+        left, right = kink_weights((paid - interest - low) / (high - low), *widths)
+        value[last], value[last + 1] = value[last] + left, value[last + 1] + right
+
+
 @inner
 def apply_event(ladder: Ladder, rows: Rows, plan: Plan, row: int, line: int) -> None:
     """Carry a row back across the end of period `line`."""
@@ -217,6 +231,13 @@ def apply_event(ladder: Ladder, rows: Rows, plan: Plan, row: int, line: int) -> 
     for lane in range(first, first + size):
         at, stock = Lane(nodes, nodes, lane, top), nodes[:, STOCK, lane]
         value, other = nodes[:, VALUE, lane], nodes[:, OTHER, lane]
+        if (
+            maturity
+            and not contract[terms.MANDATORY] + period[term.PUT]
+            and period[term.DATE_CALL] == NEVER
+        ):
+            _redeem(at, period[term.PAID], interest)
+            continue
         for node in range(top + 1):
             value[node] = period[term.PAID] + (0.0 if maturity else value[node])
         if maturity and contract[terms.MANDATORY]:
