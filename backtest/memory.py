@@ -12,6 +12,7 @@ from backtest.errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _FEW_ROWS = 30_000
+_MOST_HEAPS = -8  # M_ARENA_MAX of glibc
 
 
 def free_bytes() -> int:
@@ -46,3 +47,9 @@ def release_freed(rows: int) -> None:
     pa.default_memory_pool().release_unused()
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def share_one_heap() -> None:
+    """For a command's own process: let each new thread reuse what others have freed."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).mallopt(_MOST_HEAPS, 1)

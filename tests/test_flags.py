@@ -41,7 +41,7 @@ def test_a_bad_value_is_one_message_and_leaves_nothing(command, tmp_path, monkey
 
 
 def test_a_job_too_large_for_memory_is_one_message(command, monkeypatch, tmp_path):
-    monkeypatch.setattr("backtest.api.run", lambda *_, **__: bytearray(2**62))
+    monkeypatch.setattr("backtest.api.run_for", lambda *_, **__: bytearray(2**62))
     status, _, error = command("run", "m", "--out", tmp_path)
     assert status == 2 and "not enough memory" in error
 

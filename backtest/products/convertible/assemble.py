@@ -76,9 +76,8 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     index = choose_index(market, product.index)
     quantity = _quantities(universe.bonds, product.face_amount)
     tests = {test for terms in universe.terms for test in terms.counted_tests}
-    with alongside(
-        partial(counting.prepare, tests), bool(tests) and universe.batches.cluster.is_local
-    ):
+    simulated_here = bool(tests) and universe.batches.cluster.is_local
+    with alongside(partial(counting.prepare, tests), simulated_here):
         valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
     calls, notices = model_calls(valued, opening)
     if len(notices):
