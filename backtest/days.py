@@ -49,6 +49,8 @@ class Days:
         return len(self.dates)
 
     def __getitem__(self, rows: Flags | Ints) -> "Days":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.sum() == len(self):
+            return self
         return Days(self.series[rows], self.dates[rows], self.count)
 
     @cached_property
