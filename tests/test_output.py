@@ -9,8 +9,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import pandas as pd
 import pytest
 
+import backtest as bt
 from backtest import InputError
 from backtest.locks import LOCK, reads_folder
+from backtest.models.threads import thread_limit
 from backtest.output import MANIFEST, staged_folder, write_csv
 from tests.market.files import snapshot
 
@@ -166,3 +168,42 @@ def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(tmp_path):
     back = pd.read_csv(tmp_path / "out.csv")
     assert back["'=name"].tolist() == ["'=1+1", "'@SUM(A1)", "'-A", "'+A", "A=B"]
     assert back["pnl"].tolist() == [-1.5] * 5
+
+
+@pytest.fixture
+def large(monkeypatch, tmp_path):
+    """The start of a command whose tables have many parts, and are written as it runs."""
+    for module in ("frames", "writing"):
+        monkeypatch.setattr(f"backtest.engine.{module}.ROWS_AT_ONCE", 200)
+    bt.simulate_market(issuers=3, years=1).save(tmp_path / "market")
+    with thread_limit(3):
+        yield "run", tmp_path / "market", "--out", tmp_path / "out", "--no-report", "--quiet"
+
+
+def test_a_run_saved_as_it_goes_is_the_one_saved_afterwards(large, command, tmp_path):
+    assert command(*large, "--strategy", "delta-cds")[0] == 0
+    with thread_limit(1):
+        bt.save_run(bt.run(large[1], "delta-cds"), tmp_path / "after", report=False)
+    tables = sorted(path.name for path in (tmp_path / "after").glob("*.parquet"))
+    assert len(tables) == 7
+    for name in tables:
+        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "after" / name).read_bytes()
+
+
+@pytest.mark.parametrize("fault", ["strategy", "disk"])
+def test_a_run_that_fails_half_saved_changes_nothing(large, command, tmp_path, monkeypatch, fault):
+    (tmp_path / "late.py").write_text(
+        "import backtest as bt\nclass Late(bt.Strategy):\n    def hedge(self, view): 1 / 0\n"
+    )
+    command(*large, "--strategy", "bs-delta")
+    before, threads = snapshot(tmp_path / "out"), threading.active_count()
+
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    if fault == "disk":
+        monkeypatch.setattr("pyarrow.parquet.ParquetWriter.write_table", full)
+    strategy = "delta-cds" if fault == "disk" else tmp_path / "late.py"
+    status, _, error = command(*large, "--strategy", strategy)
+    assert status == 2 and ("No space" if fault == "disk" else "ZeroDivisionError") in error
+    assert snapshot(tmp_path / "out") == before and threading.active_count() == threads

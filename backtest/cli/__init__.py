@@ -8,7 +8,6 @@ import gc
 import importlib
 import io
 import logging
-import os
 import re
 import sys
 import traceback
@@ -19,6 +18,7 @@ import typer
 
 from backtest.cli import options, runfile
 from backtest.errors import InputError
+from backtest.memory import reuse_freed
 from backtest.version import VERSION
 
 _MODULES: tuple[str, ...] = (
@@ -77,8 +77,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Imports make many objects and no garbage. Searching them takes a tenth of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-        # Arrow's own allocator keeps what each thread has freed, which is 8% of a large run's peak.
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        reuse_freed()
     # Taken out here, so that every command accepts it in any place.
     rest = [argument for argument in given if argument != "--debug"]
     for stream in (sys.stdout, sys.stderr):

@@ -147,9 +147,8 @@ def _from_file(file: RunFile, kinds: tuple[type, ...]) -> dict[str, Any]:
 
 def run_and_save(context: typer.Context, kind: "type[Product]") -> "Result":
     """Run a product as the command's parameters say, write the folder and print the comparison."""
-    from backtest import api, memory
+    from backtest import api
 
-    memory.share_one_heap()
     given = context.params
     product, costs, rebalance = configure(context, kind)
     out, report = Path(given["out"]), not given["no_report"]

@@ -67,8 +67,8 @@ def compare(
                 outcome = run_loop(market, book, strategy, costs, rebalance, lag)
                 if label == running[-1]:
                     book.slots.forget()
+                    release_freed(len(book.days))
                 outcome.ledger.pack()
-                release_freed(len(book.days))
                 notes += outcome.notes(label)
                 summaries[label] = frames.summary_frame(product, outcome, label)
                 kept[label], tracks[label] = outcome.kept, outcome.track

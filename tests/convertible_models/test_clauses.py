@@ -24,6 +24,7 @@ from backtest.models.convertible import (
     value,
     value_batch,
 )
+from backtest.models.convertible.general import solver as general_solver
 from tests.convertible_models import ore_terms
 from tests.convertible_models.reference_clauses import reference
 from tests.convertible_models.simulation import simulate
@@ -250,6 +251,12 @@ def test_vega_is_right_where_its_step_holds_a_jump_of_the_price():
     assert len(on_edge) > 10
     true = at(on_edge, accuracy="high", risks=["vega"]).vega
     assert at(on_edge, risks=["vega"]).vega == pytest.approx(true, abs=0.02)
+
+
+def test_the_general_solver_is_compiled_once_for_any_number_of_rows():
+    for spots in (90, [90, 110]):
+        value_batch([bond(calls=SOFT, call_days=15)], 0, 0, **MARKET | {"spot": spots})
+    assert len(general_solver._solve.signatures) == 1
 
 
 def test_a_row_does_not_depend_on_its_batch():

@@ -7,6 +7,7 @@ import pytest
 from pypdf import PdfReader
 
 import backtest as bt
+from backtest.products.convertible.strategies.bs_delta import BsDelta
 from tests.desk.conftest import book
 
 BROKER = """Positions of account 12-345
@@ -211,3 +212,20 @@ def test_a_count_near_its_trigger(early):
     sheet = bt.orders(changed(early, bonds=bonds), held, "bs-delta", product=product)
     counts = sheet.events.dropna(subset="count")[["instrument", "event", "count", "needed"]]
     assert counts.to_numpy().tolist() == [["SIM03-CB", "call count", 12, 15]]
+
+
+def test_orders_spare_only_the_fields_that_no_one_can_read(early, monkeypatch):
+    read = []
+
+    class Own(BsDelta):
+        def hedge(self, view):
+            read.append((view.fair_price, view.implied_volatility, view.yield_to_maturity))
+            return super().hedge(view)
+
+    held = pd.DataFrame({"instrument": ["SIM02-CB"], "quantity": [1e6]})
+    whole = bt.orders(early, held, Own)
+    assert all(values[1] > -1 for values in read[-1])
+    monkeypatch.delattr("backtest.products.convertible.assemble._appraised")
+    spared = bt.orders(early, held, "bs-delta")
+    for table in ("orders", "risk", "stress", "replayed", "value_at_risk"):
+        assert getattr(spared, table).equals(getattr(whole, table))

@@ -1,6 +1,6 @@
 """From a market to the book of a convertible backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -88,13 +88,10 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         book.notes.extend(counted("info", "call", message, notices["bond"], [1] * len(notices)))
         return book
     reported = HEDGES_ALONE not in needs
-    with alongside(valued.implied_volatility, reported and valued.pricer.threads() != 1) as imply:
-        universe.batches.save()
-        release_freed(len(universe.days))
-        settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
-        appraised = {"fair_price": fair_prices(valued, settled.priced)} if reported else {}
-        appraised |= {"implied_volatility": imply()} if reported else {}
-    release_freed(len(universe.days))
+    settling = partial(
+        settle, universe, opening, valued.carrying_price, valued.last_model_mark, calls
+    )
+    settled, appraised = _appraised(valued, settling) if reported else (settling(), {})
 
     # The book leaves out the days after a position has ended, and those on which it is set aside.
     kept = settled.live | ~universe.days.ever(opening.opens)
@@ -142,6 +139,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     terms = universe.bonds.drop(columns=["bond", *positions.columns], errors="ignore")
     bonds, tickers = np.array(universe.names), np.array(universe.tickers)[universe.issuers]
     companies = list(dict.fromkeys(universe.tickers + universe.credit_tickers))
+    saved = *_SAVED, *(name for name in fields if name.startswith("explained_")), *more
     book = Book(
         life,
         positions.join(terms),
@@ -152,7 +150,7 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         },
         fields=fields | more | ranked_by | hedges.fields,
         constants={"cds_tenors": universe.cds_tenors, **hedges.constants},
-        saved=(*_SAVED, *(n for n in fields if n.startswith("explained_")), *more) * reported,
+        saved=saved if reported else (),
         price=np.where(settled.over, settled.payoff, settled.mark)[kept],
         cash_rate=universe.rate(np.zeros(len(kept)))[kept],
         dates=dates,
@@ -181,12 +179,25 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         ],
     )
     revaluer, priced = Revaluer(valued.pricer, book, np.flatnonzero(kept)), settled.priced[kept]
-    del valued, settled, appraised, imply
-    release_freed(len(days))
+    del valued, settled, settling, appraised
     if reported:
+        release_freed(len(days))
         book.tables["stress"] = unit_gains(revaluer, priced)
     universe.batches.save()
     return book
+
+
+def _appraised(
+    valued: Valued, settling: Callable[[], Settlement]
+) -> tuple[Settlement, dict[str, tuple[Floats, list[Note]]]]:
+    """Also the fields that judge each quote. Volatilities are solved beside the serial work."""
+    universe = valued.pricer.universe
+    with alongside(valued.implied_volatility, valued.pricer.threads() != 1) as imply:
+        universe.batches.save()
+        settled = settling()
+        found = {"fair_price": fair_prices(valued, settled.priced), "implied_volatility": imply()}
+    release_freed(len(universe.days))
+    return settled, found
 
 
 def _held_bonds(market: Market, product: Settings) -> tuple[Universe, Opening, Dates, list[Note]]:
