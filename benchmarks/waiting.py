@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ import backtest as bt
 from benchmarks.common import MARKETS, Figure, ranged, show
 from benchmarks.scale_tools import chinese_market, command
 
-STEPS, SAMPLE, RUNS = 800, 300, 3
+STEPS, SAMPLE, RUNS = 800, 1500, 3
 CHINA, SIMULATED = MARKETS / "cn-convertibles", Path(__file__).parents[1] / "data" / "sample"
 Timed = Callable[[], float]
 
@@ -103,12 +104,18 @@ def evening(folder: Path) -> list[Figure]:
     command("orders", folder / "yesterday", *options, cache=folder / "left")
 
     def orders() -> float:
-        with tempfile.TemporaryDirectory() as cache:
-            shutil.copytree(folder / "left", cache, dirs_exist_ok=True)
-            return command("orders", CHINA, *options, cache=Path(cache)).seconds
+        shutil.rmtree(folder / "tonight", ignore_errors=True)
+        shutil.copytree(folder / "left", folder / "tonight")
+        return again()
 
-    name = "Orders after one more day over a cold run"
-    return [ratio(name, orders, lambda: run(CHINA, folder, "--no-report"), -0.2)]
+    def again() -> float:
+        return command("orders", CHINA, *options, cache=folder / "tonight").seconds
+
+    whole = partial(run, CHINA, folder, "--no-report")
+    return [
+        ratio("Orders after one more day over a cold run", orders, whole, -0.2),
+        ratio("The same orders again, with nothing to price or build", again, whole, -0.2),
+    ]
 
 
 def warm(folder: Path) -> list[Figure]:
@@ -132,14 +139,22 @@ def cluster(folder: Path) -> list[Figure]:
     """Cold runs on workers of one thread each. The scheduler and the command share their cores."""
     from distributed import LocalCluster
 
-    def on(workers: int) -> float:
+    def on(workers: int, *more: str) -> float:
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         with LocalCluster(n_workers=workers, **options) as own:
             where = "--no-report", "--scheduler", own.scheduler_address
             run(folder / "few", folder, *where)  # Workers load their kernels once in a lifetime.
-            return run(CHINA, folder / str(workers), *where)
+            return run(CHINA, folder / str(workers), *where, *more)
 
-    figures = [ratio("One Dask worker over two", lambda: on(1), lambda: on(2), 1.6, runs=2)]
+    daily = "--strategy", "bs-delta", "--set", "refresh_move=0"
+    cases = {
+        "One Dask worker over two, for one hedge with every risk solved daily": daily,
+        "The same for a default run": (),
+    }
+    figures = [
+        ratio(name, partial(on, 1, *more), partial(on, 2, *more), 1.6, runs=2)
+        for name, more in cases.items()
+    ]
     one, two = (bt.load_run(folder / workers / "run") for workers in "12")
     tables = ("summary", "daily", "risks")
     differ = sum(not getattr(one, name).equals(getattr(two, name)) for name in tables)
