@@ -144,7 +144,7 @@ def _nodes(row: _Row, growth: float, fineness: float, grid: Floats) -> None:
     pitch /= max((intensity / 6) ** 0.4, 0.8 if slow else 1.0)
     # A slow issuer leaves no barrier and no kink, so long steps will do.
     pace *= 0.6 if slow else 4.0 if shut else 1.0
-    up = min(up + climb, _ceiling(row, 3 + 0.3 * fineness) + (0.0 if resetting else climb))
+    up = min(up + climb, _ceiling(row, 3.1 + 0.3 * fineness) + (0.0 if resetting else climb))
     # Resets flatten the value at low parity.
     down *= max(1 - 2 * resetting / fineness, 0.6)
     below = max(math.ceil(math.asinh(down / width) / pitch), 2)
@@ -158,7 +158,9 @@ def _nodes(row: _Row, growth: float, fineness: float, grid: Floats) -> None:
 def _ceiling(row: _Row, deviations: float) -> float:
     """The log of parity over the spot from which a call that lasts to maturity makes V linear."""
     inputs, contract, life, windows = row
-    wait, edge, paying = 0.0, 0.0, inputs[given.YIELD] > 0
+    # A slow issuer's calls also damp what early conversion for a yield does up there.
+    wait, edge = 0.0, 0.0
+    paying = inputs[given.YIELD] > 0 and math.isinf(inputs[given.CALL_INTENSITY])
     for period in life:
         if period[term.CALL] < term.NEVER:
             edge = max(edge, period[term.CALL] + period[term.ACCRUED], period[term.TRIGGER])
