@@ -70,6 +70,9 @@ CASES = {
         bond(calls=SOFT, issuer_reset=IssuerReset(0.85)),
         {"call_intensity": 4, "reset_intensity": 0.7}, 1,
     ),
+    "slow call for cash": (
+        bond(0.08, calls=(Call(0.5, 2, 100),)), {"call_intensity": 10, "spot": 70}, 1,
+    ),
     "put and reset": (
         bond(0.01, conditional_put=PUT, issuer_reset=IssuerReset(0.85)),
         {"hazard": 0.1, "reset_intensity": 0.5}, 1,
@@ -211,6 +214,14 @@ CHINESE = bond(
     conditional_put=ConditionalPut(1, 100, 0.7, 30), issuer_reset=IssuerReset(0.85, 15, 30),
 )  # fmt: skip
 SLOW = Issuer(call_intensity=4, reset_intensity=0.5)
+
+
+@pytest.mark.parametrize("until", [2, 3])
+def test_an_issuer_who_calls_for_cash_within_hours_is_nearly_one_who_calls_at_once(until):
+    market = MARKET | {"spot": [50, 70, 90, 110], "risks": ()}
+    contract = bond(calls=(Call(0.7, until, 100),))
+    quick = value_batch([contract], 0, 0, **market, issuer=Issuer(call_intensity=1000))
+    assert quick.price == pytest.approx(value(contract, **market).price, abs=0.15)
 
 
 def test_an_intensity_makes_delta_smooth_across_the_trigger():

@@ -120,7 +120,7 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
     spot, around = gather(nodes, load(market, 0, SPOT), STOCK), stage.weighed(grid)
     store(edges, stage.UNDER_SPOT, STOCK, spot * (1 - _NUDGE))
     store(edges, stage.OVER_SPOT, STOCK, spot * (1 + _NUDGE))
-    called = 0
+    called, passes = 0, block.plan.passes[block.members[0]]
     for step in range(length):
         before = max(step - 1, 0)
         span, trigger = load(steps, step, mesh.SPAN), load(steps, step, mesh.TRIGGER)
@@ -175,13 +175,17 @@ def march(block: Block, work: Workspace, count: int, length: int) -> None:
             conversion = _between(steps, step, when.INTEREST, share) + shut
             bounds = Bounds(barrier, put_trigger, put, conversion)
             implicit, binding = stage.Implicit(pace, target, called), zero
-            if any_less(0.0, put_trigger):
-                binding = stage.look_down(grid, implicit, bounds)
-            stage.eliminate(grid, implicit, put, binding)
-            stage.substitute(grid, edges, span, bounds)
+            for _ in range(passes):
+                if any_less(0.0, put_trigger):
+                    binding = stage.look_down(grid, implicit, bounds)
+                stage.eliminate(grid, implicit, put, binding)
+                stage.substitute(grid, edges, span, bounds)
             echo = stage.at_target(grid, around, stage.RESPONSE)
             change = (stage.at_target(grid, around, stage.LATEST) - target) / (1.0 - echo)
             if step == length - 1:
                 store(market, 0, PRIOR, gather(nodes, load(market, 0, SPOT), VALUE))
             stage.finish(grid, change, OVERSHOOT if moment == 1 else 0.0)
+            if passes > 1 and moment == 1:
+                later = load(steps, before, mesh.TRIGGER)
+                stage.stop_at_call(grid, called, if_less(trigger, later, later, 0.0))
             target = target + change

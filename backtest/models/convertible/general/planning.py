@@ -21,7 +21,8 @@ class Plan(NamedTuple):
 
     A row's life is cut into pieces in which nothing changes. Piece i ends at `cuts[row, i]` years
     from the valuation date and takes `steps[row, i]` coarse steps. A row is solved at `ratios[row]`
-    conversion ratios, each `spacing[row]` times the one before.
+    conversion ratios, each `spacing[row]` times the one before. Each of its stages is solved
+    `passes[row]` times.
     """
 
     meshes: Floats
@@ -30,6 +31,7 @@ class Plan(NamedTuple):
     steps: Ints
     ratios: Ints
     spacing: Floats
+    passes: Ints
 
 
 def plan(rows: Rows, fineness: float) -> Plan:
@@ -47,7 +49,7 @@ def plan(rows: Rows, fineness: float) -> Plan:
     shape = len(hazard), (3 if delayed else 1) * lines + 7
     pieces = np.zeros(shape), np.zeros(shape, np.int64)
     ladders = np.ones(len(hazard), np.int64), np.ones(len(hazard))
-    found = Plan(solver.plan(plain, fineness), windows, *pieces, *ladders)
+    found = Plan(solver.plan(plain, fineness), windows, *pieces, *ladders, ladders[0].copy())
     _fill(rows, fineness, found)
     return found
 
@@ -62,8 +64,10 @@ def _fill(rows: Rows, fineness: float, plan: Plan) -> None:
         if ratios > 1:
             plan.ratios[row] = ratios
             plan.spacing[row] = min(growth, _WIDEST_RATIO) ** (1 / (ratios - 1))
+        plan.passes[row] = _passes(own)
         grid, cuts = plan.meshes[row], plan.cuts[row]
         _nodes(own, growth, fineness, grid)
+        grid[mesh.PACE] *= plan.passes[row]
         grid[mesh.STEPS] = _steps(own, cuts[: _cut(own, cuts)], grid[mesh.PACE], plan.steps[row])
 
 
@@ -102,6 +106,24 @@ def _ratios(row: _Row, fineness: float) -> tuple[float, int]:
     if growth <= 1 or not (tied or (floored and changes + (paid > 0) > 1)):
         return growth, 1
     return growth, 8 if growth > (1.5 if fineness < 2 else 1.15) else 4
+
+
+@pasted
+def _passes(row: _Row) -> int:
+    """A slow issuer calls where the last pass left the value above the call's.
+
+    Beyond a trigger that is everywhere. A call for cash, or one that notice or a make-whole makes
+    dear, can start or stop paying at many nodes in one stage.
+    """
+    inputs, contract, life, windows = row
+    # A test that is already met lets the issuer call at any parity for a while.
+    met = windows[test.CALL, test.NEAR_LEVEL] == -math.inf
+    dear = contract[terms.NOTICE] + contract[terms.MAKE_WHOLE] > 0
+    moving = (met or dear) and inputs[given.CALL_INTENSITY] > 10
+    for period in life:
+        moving |= period[term.TRIGGER] < period[term.CALL] + period[term.ACCRUED]
+        moving |= period[term.CALL] < term.NEVER and not period[term.OPEN]
+    return 3 if moving and inputs[given.CALL_INTENSITY] < math.inf else 1
 
 
 @pasted

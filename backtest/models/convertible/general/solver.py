@@ -36,7 +36,8 @@ def solve(rows: Rows, plan: Plan) -> Floats:
     tops, lengths = plan.meshes[:, mesh.TOP], plan.meshes[:, mesh.STEPS]
     # A block runs as long as its largest row, so rows of like size go together.
     order = np.lexsort(plan.meshes[:, [mesh.TOP, mesh.STEPS, mesh.CALLED]].T.astype(np.int16))
-    groups = [np.repeat(order[plan.ratios[order] == n], n) for n in np.unique(plan.ratios)]
+    kinds = (plan.ratios + (WIDTH + 1) * plan.passes)[order]
+    groups = [np.repeat(own := order[kinds == n], plan.ratios[own]) for n in np.unique(kinds)]
     padded = [np.pad(group, (0, -len(group) % WIDTH), mode="edge") for group in groups]
     blocks = np.concatenate(padded).reshape(-1, WIDTH)
     # The second grid of the plain solver's workspace serves as the table of edges.

@@ -330,3 +330,17 @@ def finish(grid: Grid, change: Vector, overshoot: float) -> None:
         value = fma(load(nodes, node, RESPONSE), change, load(nodes, node, LATEST))
         store(nodes, node, LATEST, value)
         store(nodes, node, VALUE, fma(overshoot, value - load(nodes, node, VALUE), value))
+
+
+@inner
+def stop_at_call(grid: Grid, first: int, until: Vector) -> None:
+    """Keep the overshoot above the call's value, up to the parity `until`.
+
+    It is for a call that pulls values far down within the stage, as nothing would lift them.
+    """
+    nodes, _, count = grid
+    for node in range(first, count):
+        called, value = load(nodes, node, CALLED), load(nodes, node, VALUE)
+        stopped = if_less(load(nodes, node, LATEST), called, value, max(value, called))
+        stopped = if_less(load(nodes, node, STOCK), until, stopped, value)
+        store(nodes, node, VALUE, if_less(0.0, load(nodes, node, CALLING), stopped, value))
