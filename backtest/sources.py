@@ -31,7 +31,7 @@ class Source(NamedTuple):
     def imports(self, module: str) -> list[str]:
         """The full names that it may import, as `module`: `from a import b` gives `a.b`."""
         names = _imports(self.text, module if self.is_package else module.rpartition(".")[0])
-        if b"import_module(" in self.text or b"__import__(" in self.text:
+        if _computes_imports(self.text):
             # A computed name could be any that it quotes, or any module beside it.
             folder = Path(self.path).parent
             beside = [*folder.glob("[!.]*.py"), *folder.glob("[!.]*/[!.]*.py")]
@@ -76,6 +76,11 @@ def digest(sources: Mapping[str, Source]) -> str:
     """Of the modules' names and text, wherever their files are."""
     texts = sorted((name, hashlib.sha256(one.text).hexdigest()) for name, one in sources.items())
     return hashlib.sha256(repr(texts).encode()).hexdigest()
+
+
+@functools.lru_cache(1024)
+def _computes_imports(text: bytes) -> bool:
+    return re.search(rb"import_module\(|__import__\(", text) is not None
 
 
 @functools.lru_cache(1024)

@@ -10,7 +10,7 @@ from backtest.arrays import Floats, Ints
 
 Owner = TypeVar("Owner", bound=type)
 
-ROWS_AT_ONCE = 80_000
+ROWS_AT_ONCE = 140_000
 """Of a large table, as it is made or saved."""
 
 
@@ -26,6 +26,8 @@ class Packed:
 
     def unpack(self, rows: Ints | slice) -> Floats:
         """A copy of some rows."""
+        if len(self._values) == 1:
+            return np.array(np.broadcast_to(self._values[0], self._shape)[rows])
         values = self._values if self._lengths is None else self._values.repeat(self._lengths)
         chosen = values.reshape(self._shape, order="F")[rows]
         return chosen.copy() if np.may_share_memory(chosen, self._values) else chosen

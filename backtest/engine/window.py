@@ -55,7 +55,12 @@ class Window:
         self._tables: dict[str, GrowingTable] = {}
 
     def view(self) -> View:
-        return View(lambda question, *arguments: getattr(self, question)(*arguments))
+        def ask(question: str, *arguments: Any) -> Any:
+            if question == "today":  # Nearly every question, and this call is the quicker.
+                return self.today(arguments[0])
+            return getattr(self, question)(*arguments)
+
+        return View(ask)
 
     def move(self, t: int) -> Ints:
         """Go on to `book.dates[t]`. Returns each position's row of that date, or -1."""
@@ -82,7 +87,7 @@ class Window:
         stretch, sized = self._gathered.get(name) or self._stretch_of(name)
         values = stretch[self._place]
         values = self._sized(values, values.ndim) if sized else values.copy()
-        values.setflags(write=False)
+        values.setflags(False)
         return values
 
     def _stretch_of(self, name: str) -> tuple[Any, bool]:
