@@ -9,7 +9,6 @@ import pandas as pd
 
 from backtest.arrays import DAY, Dates, Flags, Floats, Ints
 from backtest.engine.book import POSITION
-from backtest.engine.by_date import Cursor
 from backtest.engine.ledger import columns
 from backtest.funds.universe import Universe
 from backtest.products.convertible.shocks import Revaluer, Shock
@@ -38,7 +37,7 @@ class History:
         dates, counts = np.unique(days.dates[priced], return_counts=True)
         # A date on which few bonds have a price is no day of the market's.
         dates = dates[5 * counts >= pd.Series(counts).rolling(20, 1).max().to_numpy()]
-        rows = np.ascontiguousarray(Cursor(days).rows(dates)[0, :, :-1])
+        rows = days.find(np.arange(days.count)[None], dates[:, None])
         self._rows, self._from, self._to = rows, rows[:-1], rows[1:]
         self.dates: Dates = dates[1:]
         recent = self.dates[:, None] - days.dates[self._to] <= _GONE_DAYS * DAY
@@ -164,7 +163,7 @@ def _basis(at: Floats) -> Floats:
 
 
 def _medians(values: Floats) -> Floats:
-    """Of each line's numbers, or 0 if it has none. `np.nanmedian` is ten times as slow."""
+    """Of each line's numbers, or 0 if it has none. `np.nanmedian` masks, which is slow."""
     count, ranked = (~np.isnan(values)).sum(axis=1), np.sort(values, axis=1)
     low, high = (ranked[np.arange(len(count)), place] for place in ((count - 1) // 2, count // 2))
     return np.nan_to_num((low + high) / 2)

@@ -40,7 +40,7 @@ _ABANDONED_SECONDS = 3600
 
 def _hash_source() -> str:
     package = str(Path(__file__).parents[1])
-    # In plain strings, since every command waits for this and pathlib would triple it.
+    # In plain strings, since every command waits for this and pathlib would double it.
     files = glob.glob("**/*.py", root_dir=package, recursive=True)
     return digest({file.replace(os.sep, "/"): Source.read(f"{package}/{file}") for file in files})
 

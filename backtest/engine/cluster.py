@@ -75,17 +75,20 @@ class Cluster:
 
     def __init__(self) -> None:
         self._client = _client.get()
-        self.is_local = self._client is None
+
+    @property
+    def is_local(self) -> bool:
+        return self._client is None
 
     def calls_at_once(self) -> int | None:
         """Enough that no worker waits for its next. None leaves it to this machine's cores."""
-        if self._client is None:
+        if self.is_local:
             return None
         with failures(self._REMEDY):
             return min(2 * sum(self._client.nthreads().values()) + 2, _MOST_CALLS)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if self._client is None:
+        if self.is_local:
             return function(*arguments)
         # Dask would look for futures through every list and dictionary that it is handed.
         call = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
