@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from backtest.arrays import Dates, Flags, Floats, Ints
 from backtest.days import totals
@@ -80,6 +81,11 @@ class Timeline:
         daily = pd.Series(gaps).groupby(self.position).transform("median").to_numpy() <= 1
         days = np.where(daily & (gaps <= _LONGEST_HOLIDAY), 1.0, gaps * TRADING_DAYS / WEEKDAYS)
         return np.where(first, 0.0, np.maximum(days, 1.0))
+
+    @cached_property
+    def stamps(self) -> NDArray[np.datetime64]:
+        """The dates as tables have them."""
+        return self.dates.astype("datetime64[us]")
 
     @cached_property
     def years(self) -> Floats:

@@ -45,7 +45,7 @@ def lines_of(account: DeskAccount, ledger: Ledger) -> pd.DataFrame:
         rows, (codes, words) = account.rows[position], instrument_names(book, name)
         record = ledger.latest(name, position, label).T * real.dated[position, None]
         described = universe.local.positions.iloc[position]
-        instrument = words[codes[position, label]].astype(str)
+        instrument = pd.Index(words)[codes[position, label]]
         issuer = own.kind.name if own.labels else instrument
         part = {
             "name": name,

@@ -2,7 +2,7 @@
 
 import platform
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from backtest.engine import frames
 from backtest.engine.book import Book
 from backtest.engine.cache import library_versions
 from backtest.engine.loop import run_loop
-from backtest.engine.packed import Parts, joined
+from backtest.engine.parts import Parts, joined
 from backtest.engine.product import Product
 from backtest.engine.rebalance import Rebalance
 from backtest.engine.result import Result
@@ -55,9 +55,10 @@ def compare(
     )
     notes, summaries, kept, tracks = list(book.notes), {}, {}, {}
     data = "simulated" if market.simulated else "observed"
+    labels = {"data": data}
     parts: dict[str, Any] = defaultdict(Parts)
     pieces = frames.in_pieces(np.arange(len(book.rows)))
-    parts["risks"] += [partial(frames.risks_frame, book, days) for days in pieces]
+    parts["risks"] += [partial(frames.risks_columns, book, days) for days in pieces]
     tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
     with progress_bar("Running strategies", len(strategies), progress) as advance:
         for label, strategy in strategies.items():
@@ -76,7 +77,7 @@ def compare(
                     tables[name].append(table.assign(strategy=label))
                 release_freed(len(book.days))
                 for name, makers in frames.parts(outcome, label).items():
-                    parts[name] += [partial(_part, make, data) for make in makers]
+                    parts[name] += [partial(frames.with_labels, one, labels) for one in makers]
             else:
                 notes += left_out("strategy_unsupported", lacking[label], label)
             advance(1)
@@ -109,12 +110,6 @@ def compare(
         about=provenance(market, product, book) | about,
         **parts,
     )
-
-
-def _part(make: Callable[[], pd.DataFrame], data: str) -> pd.DataFrame:
-    frame = make()
-    frame["data"] = frames.repeated(data, len(frame))
-    return frame
 
 
 def provenance(market: Market, product: Product, book: Book) -> dict[str, Any]:

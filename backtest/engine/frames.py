@@ -1,19 +1,17 @@
 """An outcome as tables: summary, daily rows, trades and holdings."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from backtest import metrics
-from backtest.arrays import Floats, Ints
+from backtest.arrays import Flags, Floats, Ints
 from backtest.engine import postings
 from backtest.engine.book import MARKET, MODEL_MARKED, PARTLY_MODEL_MARKED, POSITION, Book
 from backtest.engine.outcome import MODEL_MARKED_HEDGE, Outcome
-from backtest.engine.packed import ROWS_AT_ONCE
+from backtest.engine.parts import ROWS_AT_ONCE, Columns, Part, Words
 from backtest.engine.product import Product
 
 RATIOS = ("variance_ratio", "variance_vs_unhedged")
@@ -40,20 +38,20 @@ def summary_frame(product: Product, outcome: Outcome, label: str) -> pd.DataFram
             **dict.fromkeys(RATIOS, np.nan),
             **{name: values for name, values in own.items() if name not in LEADING},
             **{name: book.positions[name].to_numpy() for name in ("currency", "capital")},
-            "marking": outcome.marking(),
+            "marking": outcome.marking,
             **{name: np.asarray(v) for name, v in product.summary_columns(outcome).items()},
         }
     )
 
 
-def parts(outcome: Outcome, label: str) -> dict[str, list[Callable[[], pd.DataFrame]]]:
+def parts(outcome: Outcome, label: str) -> dict[str, list[Part]]:
     """The calls that make each large table for the kept positions, a piece at a time."""
     pieces = in_pieces(np.flatnonzero(outcome.kept[outcome.book.timeline.position]))
     each = [(days, name) for name in outcome.ledger.holdings for days in pieces]
     return {
-        "daily": [partial(daily_frame, outcome, label, days) for days in pieces],
-        "trades": [partial(trades_frame, outcome, label, *own) for own in each],
-        "holdings": [partial(_holdings_frame, outcome, label, *own) for own in each],
+        "daily": [partial(daily_columns, outcome, label, days) for days in pieces],
+        "trades": [partial(trades_columns, outcome, label, *own) for own in each],
+        "holdings": [partial(_holdings_columns, outcome, label, *own) for own in each],
     }
 
 
@@ -61,7 +59,7 @@ def in_pieces(days: Ints) -> list[Ints]:
     return np.array_split(days, len(days) // ROWS_AT_ONCE + 1)
 
 
-def daily_frame(outcome: Outcome, label: str, days: Ints) -> pd.DataFrame:
+def daily_columns(outcome: Outcome, label: str, days: Ints) -> Columns:
     """A row for each of some live `days`."""
     book, ledger = outcome.book, outcome.ledger
     rows = book.rows[days]
@@ -84,93 +82,90 @@ def daily_frame(outcome: Outcome, label: str, days: Ints) -> pd.DataFrame:
     return _labelled(outcome, label, days, columns)
 
 
-def trades_frame(outcome: Outcome, label: str, among: Ints, name: str) -> pd.DataFrame:
+def trades_columns(outcome: Outcome, label: str, among: Ints, name: str) -> Columns:
     """A row for each trade, roll or delivery of an instrument, `among` some live days."""
-    book, own = outcome.book, outcome.book.instrument(name)
     moves = {"quantity": postings.BOUGHT, "rolled": postings.ROLLED}
     moves |= {"cost": postings.COST, "delivered": postings.DELIVERED}
     record = {column: outcome.ledger.record(name, at, among) for column, at in moves.items()}
-    found, k = np.nonzero(np.logical_or.reduce([v != 0 for v in record.values()]))
-    days = among[found]
+    flags = np.logical_or.reduce([values != 0 for values in record.values()])
+    found, days, k, price = _flagged(outcome.book, name, among, flags)
     columns = {
-        "instrument": pd.Index(own.legs(name)).take(k),
-        "quantity": record.pop("quantity")[found, k],
-        "price": own.value.reshape(len(own.value), -1)[book.rows[days], k],
-        **{column: values[found, k] for column, values in record.items()},
+        "instrument": Words.of(outcome.book.instruments[name].legs(name), k, category=False),
+        "quantity": record.pop("quantity").take(found),
+        "price": price,
+        **{column: values.take(found) for column, values in record.items()},
     }
     return _labelled(outcome, label, days, columns)
 
 
-def _holdings_frame(outcome: Outcome, label: str, among: Ints, name: str) -> pd.DataFrame:
+def _holdings_columns(outcome: Outcome, label: str, among: Ints, name: str) -> Columns:
     """A row for each holding of an instrument after a close, likewise."""
-    book, own = outcome.book, outcome.book.instrument(name)
+    book, own = outcome.book, outcome.book.instruments[name]
     held = outcome.ledger.record(name, days=among)
-    found, k = np.nonzero(held)
-    days, units = among[found], held[found, k]
-    position, (codes, words) = book.timeline.position[days], instrument_names(book, name)
-    columns = {
-        "date": book.timeline.dates[days].astype("datetime64[us]"),
-        "position": _categories(tuple(book.names)).take(position),
-        "strategy": repeated(label, len(days)),
-        "leg": _categories(tuple(own.legs(name))).take(k),
-        "instrument": pd.Categorical.from_codes(codes[position, k], words),
-        "kind": repeated(own.kind.name, len(days)),
+    found, days, k, price = _flagged(book, name, among, held != 0)
+    position, units = book.timeline.position[days], held.take(found)
+    codes, words = instrument_names(book, name)
+    return {
+        "date": book.timeline.stamps[days],
+        "position": Words.of(book.names, position),
+        "strategy": Words.repeated(label, len(days)),
+        "leg": Words.of(own.legs(name), k),
+        "instrument": Words(codes[position, k], words),
+        "kind": Words.repeated(own.kind.name, len(days)),
         "quantity": units * own.kind.unit,
-        "value": units * own.value.reshape(len(own.value), -1)[book.rows[days], k],
+        "value": units * price,
     }
-    return pd.DataFrame(columns, copy=False)
 
 
-def instrument_names(book: Book, name: str) -> tuple[Ints, pd.Index]:
+def _flagged(book: Book, name: str, among: Ints, flags: Flags) -> tuple[Ints, Ints, Ints, Floats]:
+    """Of some live days by an instrument's labels: each flag's place, day, label and mark."""
+    found, width = np.flatnonzero(flags), flags.shape[1]
+    day, k = np.divmod(found, width) if width > 1 else (found, np.zeros_like(found))
+    days = among[day]
+    return found, days, k, book.instrument(name).value.take(book.rows[days] * width + k)
+
+
+def instrument_names(book: Book, name: str) -> tuple[Ints, tuple[str, ...]]:
     """What an instrument is called in the holdings: positions by labels, as places in the names."""
     own, count = book.instruments[name], len(book.names)
-    codes, words = pd.factorize(
-        pd.Index(own.labels or own.names or (book.names if name == POSITION else [name])), sort=True
-    )
+    each = own.labels or own.names or (book.names if name == POSITION else [name])
+    codes, words, _ = Words.of(each, np.arange(len(each)))
     return (np.tile(codes, (count, 1)) if own.labels else np.resize(codes, (count, 1))), words
 
 
-def risks_frame(book: Book, days: Ints) -> pd.DataFrame:
+def risks_columns(book: Book, days: Ints) -> Columns:
     """The fields that a result keeps, for some live days."""
     columns, rows = _keys(book, days), book.rows[days]
     for name in book.saved:
-        values = book.field(name, rows)
-        words = book.fields[name].categories
-        columns[name] = pd.Categorical.from_codes(values, list(words)) if words else values
-    return pd.DataFrame(columns, copy=False)
+        values, words = book.field(name, rows), tuple(book.fields[name].categories)
+        columns[name] = Words(values, words) if words else values
+    return columns
 
 
-def repeated(word: str, count: int) -> pd.Categorical:
-    return _categories((word,)).take(np.zeros(count, np.int8))
+def with_labels(make: Callable[[], Columns], labels: Mapping[str, str]) -> Columns:
+    """A part with more columns, each of one word."""
+    columns = make()
+    count = len(columns["date"])
+    return columns | {name: Words.repeated(word, count) for name, word in labels.items()}
 
 
-@lru_cache(maxsize=64)
-def _categories(words: tuple[str, ...]) -> pd.Categorical:
-    """To take from. Many parts of a table share them, and each is slow to make."""
-    return pd.Categorical(list(words))
-
-
-def _keys(book: Book, days: Ints) -> dict[str, Any]:
+def _keys(book: Book, days: Ints) -> Columns:
     return {
-        "date": book.timeline.dates[days].astype("datetime64[us]"),
-        "position": pd.Index(book.names).take(book.timeline.position[days]),
+        "date": book.timeline.stamps[days],
+        "position": Words.of(book.names, book.timeline.position[days], category=False),
     }
 
 
-def _labelled(
-    outcome: Outcome, label: str, days: Ints, columns: Mapping[str, NDArray[Any]]
-) -> pd.DataFrame:
+def _labelled(outcome: Outcome, label: str, days: Ints, columns: Columns) -> Columns:
     """`columns` on some live days, with the summary's labels so that no file lacks them."""
     book, position = outcome.book, outcome.book.timeline.position[days]
     # A row is labelled by what was known on its date.
     quoted = MODEL_MARKED_HEDGE if outcome.hedge_is_model_marked else MARKET
-    words = [quoted if word == PARTLY_MODEL_MARKED else word for word in outcome.marking()]
+    words = [quoted if word == PARTLY_MODEL_MARKED else word for word in outcome.marking]
     marked = np.where(book.life.provisional[book.rows[days]], len(words), position)
-    each = _categories((*words, MODEL_MARKED))
-    used = each.take(np.flatnonzero(np.bincount(marked))).remove_unused_categories().categories
     labels = {
-        "currency": _categories(tuple(book.positions["currency"].tolist())).take(position),
-        "marking": each.set_categories(used).take(marked),
+        "currency": Words.of(book.positions["currency"].tolist(), position),
+        "marking": Words.of([*words, MODEL_MARKED], marked).only_used(),
     }
-    strategy = {"strategy": pd.Index([label]).repeat(len(days))}
-    return pd.DataFrame(_keys(book, days) | strategy | dict(columns) | labels, copy=False)
+    strategy = {"strategy": Words.repeated(label, len(days), category=False)}
+    return _keys(book, days) | strategy | columns | labels

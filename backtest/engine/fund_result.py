@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from backtest.engine.packed import made_when_read
+from backtest.engine.parts import made_when_read
 from backtest.engine.result import Result
 
 _SHOWN = (

@@ -68,6 +68,7 @@ class Outcome:
         hedges = self.ledger.holdings.keys() - {POSITION}
         return any(self.book.instruments[name].model_marked for name in hedges)
 
+    @cached_property
     def marking(self) -> list[str]:
         """How each position is marked, and whether its hedge adds model marks to market ones."""
         own = self.book.positions["marking"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from backtest.arrays import Floats
 from backtest.engine.book import MODEL_MARKED, PARTLY_MODEL_MARKED
-from backtest.engine.packed import made_when_read
+from backtest.engine.parts import made_when_read
 from backtest.errors import unknown_name
 from backtest.market.clauses import is_straight
 from backtest.market.panels import days_of

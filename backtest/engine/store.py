@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from backtest.engine.fund_result import FundResult
-from backtest.engine.packed import as_parts
+from backtest.engine.parts import as_parts
 from backtest.engine.result import Result
 from backtest.engine.writing import Writer
 from backtest.errors import InputError

@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
@@ -13,10 +13,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from backtest.engine.packed import ROWS_AT_ONCE
+from backtest.engine.parts import ROWS_AT_ONCE, Columns, Part, Words, as_frame
 from backtest.models.threads import spare_threads
-
-Part = Callable[[], pd.DataFrame]
 
 _FILTERED_BY = ["date", "position", "strategy"]
 """The columns whose ranges are stored, so that a reader can skip parts of a file."""
@@ -76,9 +74,9 @@ class _Table:
         self._file: Any = None
         self.thread = ThreadPoolExecutor(1)
 
-    def write(self, part: pd.DataFrame) -> None:
+    def write(self, part: Columns | pd.DataFrame) -> None:
         if self._file is None:
-            schema = pa.Schema.from_pandas(part, preserve_index=False)
+            schema = pa.Schema.from_pandas(as_frame(part), preserve_index=False)
             for place, own in enumerate(schema):
                 if pa.types.is_dictionary(own.type):
                     wide = pa.dictionary(pa.int32(), own.type.value_type, own.type.ordered)
@@ -99,8 +97,15 @@ class _Table:
             self._file.close()
 
 
-def _array(column: pd.Series, kind: pa.DataType) -> pa.Array:
+def _array(column: Any, kind: pa.DataType) -> pa.Array:
     """NaN is stored as null. Most floats have none, which NumPy is far quicker to find."""
-    if column.dtype == np.float64 and not np.isnan(values := column.to_numpy()).any():
+    if isinstance(column, Words):
+        absent = column.places < 0
+        places = pa.array(column.places, pa.int32(), mask=absent if absent.any() else None)
+        if column.category:
+            words = pa.array(column.words, kind.value_type)
+            return pa.DictionaryArray.from_arrays(places, words, safe=False)
+        return pa.array(column.words, kind).take(places)
+    if column.dtype == np.float64 and not np.isnan(values := np.asarray(column)).any():
         return pa.array(values, kind)
     return pa.array(column, kind, from_pandas=True)

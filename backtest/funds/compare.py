@@ -1,6 +1,7 @@
 """One fund under several strategies, gathered into a result."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from backtest.engine.book import MARKET, MODEL_MARKED, POSITION
 from backtest.engine.compare import provenance
 from backtest.engine.fund_result import FundResult
 from backtest.engine.outcome import MODEL_MARKED_HEDGE
-from backtest.engine.packed import Parts
+from backtest.engine.parts import Columns, Parts
 from backtest.engine.strategy import UNHEDGED, Strategy, descriptions
 from backtest.funds import figures
 from backtest.funds.dated import Dated
@@ -46,7 +47,7 @@ def compare(
     notes, marking = [*book.notes, *universe.notes], {}
     data = "simulated" if market.simulated else "observed"
     labels = {"currency": universe.currency, "data": data}
-    parts: dict[str, Any] = {name: Parts() for name in ("daily", "trades", "holdings", "fills")}
+    parts: dict[str, Any] = defaultdict(Parts)
     funds: dict[str, pd.DataFrame] = {}
     touched, ever = np.zeros(len(book.rows), bool), np.zeros(len(book.names), bool)
     own = None
@@ -62,8 +63,8 @@ def compare(
                 # A fund holds a bond whether or not its strategy can hedge it in full.
                 own = Tables(account, replace(outcome, lacking={}), label)
                 funds[label], marking[label] = own.fund(), marking_of(own)
-                for name, later in parts.items():
-                    later.append(partial(_labelled, getattr(own, name), labels))
+                for name, makers in own.parts().items():
+                    parts[name] += [partial(frames.with_labels, one, labels) for one in makers]
                 if label == UNHEDGED and account.chooser and account.chooser.scores:
                     tables["signal"] = signal_table(universe, account.chooser.scores, mandate.lag)
                 touched[own.days], ever[own.ever] = True, True
@@ -106,17 +107,11 @@ def compare(
     )
 
 
-def _labelled(make: Callable[[], pd.DataFrame], labels: Mapping[str, str]) -> pd.DataFrame:
-    frame = make()
-    return frame.assign(
-        **{name: frames.repeated(word, len(frame)) for name, word in labels.items()}
-    )
-
-
-def _risks(universe: Universe, days: Any) -> pd.DataFrame:
+def _risks(universe: Universe, days: Any) -> Columns:
     """For one unit of each bond, since each strategy's fund holds another amount."""
     book = universe.local
-    return frames.risks_frame(replace(book, positions=book.positions.assign(quantity=1.0)), days)
+    each = replace(book, positions=book.positions.assign(quantity=1.0))
+    return frames.risks_columns(each, days)
 
 
 def summary_row(universe: Universe, mandate: Mandate, rows: pd.DataFrame) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """One pass of a fund as tables: its dates, its net holdings and its net trades."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from backtest.engine import frames, postings
 from backtest.engine.book import POSITION
 from backtest.engine.ledger import columns
 from backtest.engine.outcome import Outcome
-from backtest.engine.packed import joined
+from backtest.engine.parts import Columns, Words
 from backtest.funds.account import Close, FundAccount
 from backtest.funds.exposures import RISKS, unit_risks
 from backtest.models.jit import kernel
@@ -119,69 +120,53 @@ class Tables:
         """Keep only what the large tables need, for them to be made later."""
         self.outcome.ledger.pack(self.days)
 
-    def daily(self) -> pd.DataFrame:
-        return frames.daily_frame(self.outcome, self.label, self.days)
-
-    def trades(self) -> pd.DataFrame:
+    def parts(self) -> dict[str, list[Callable[[], Columns]]]:
+        """The calls that make each large table, most of them an instrument at a time."""
         own = self.outcome, self.label, self.days
-        return joined([frames.trades_frame(*own, name) for name in self.lines])
+        return {
+            "daily": [partial(frames.daily_columns, *own)],
+            "trades": [partial(frames.trades_columns, *own, name) for name in self.lines],
+            "holdings": [partial(self._holdings, name) for name in self.lines],
+            "fills": [partial(self._fills, name) for name in self.lines],
+        }
 
-    def holdings(self) -> pd.DataFrame:
+    def _holdings(self, name: str) -> Columns:
         """A row for each date and thing held, netted over the bonds that it is held for."""
-        parts = []
-        for name, lines in self.lines.items():
-            unit = self.book.instruments[name].kind.unit
-            amounts = {"quantity": lines.units * unit, "value": self._value(name)}
-            parts.append(self._netted(name, lines, amounts, ["quantity"]))
-        return joined(parts)
+        lines, unit = self.lines[name], self.book.instruments[name].kind.unit
+        amounts = {"quantity": lines.units * unit, "value": self._value(name)}
+        return self._netted(name, lines, amounts, ["quantity"])
 
-    def fills(self) -> pd.DataFrame:
+    def _fills(self, name: str) -> Columns:
         """A row for each date and thing traded, netted likewise, at the mark of one unit."""
-        return joined(list(self._fills()))
+        own, moves = self.book.instrument(name), (postings.BOUGHT, postings.ROLLED, postings.COST)
+        bought, rolled, cost = (self.outcome.ledger.record(name, at, self.days) for at in moves)
+        day, label = traded = np.nonzero((bought != 0) | (rolled != 0) | (cost != 0))
+        rows, bought = self.book.rows[self.days[day]], bought[traded]
+        date = self.universe.place[rows] - self.account.first
+        lines = Lines(date, self.book.days.series[rows], label, rows, bought)
+        amounts = {
+            "quantity": bought * own.kind.unit,
+            "value": bought * columns(own.value)[rows, label],
+            "rolled": rolled[traded] * own.kind.unit,
+            "cost": cost[traded],
+        }
+        return self._netted(name, lines, amounts, ["quantity", "rolled", "cost"])
 
-    def _fills(self) -> Iterator[pd.DataFrame]:
-        ledger = self.outcome.ledger
-        for name in ledger.holdings:
-            moves = postings.BOUGHT, postings.ROLLED, postings.COST
-            bought, rolled, cost = (ledger.record(name, place, self.days) for place in moves)
-            day, label = traded = np.nonzero((bought != 0) | (rolled != 0) | (cost != 0))
-            own, rows, bought = (
-                self.book.instrument(name),
-                self.book.rows[self.days[day]],
-                bought[traded],
-            )
-            date = self.universe.place[rows] - self.account.first
-            lines = Lines(date, self.book.days.series[rows], label, rows, bought)
-            amounts = {
-                "quantity": bought * own.kind.unit,
-                "value": bought * columns(own.value)[rows, label],
-                "rolled": rolled[traded] * own.kind.unit,
-                "cost": cost[traded],
-            }
-            yield self._netted(name, lines, amounts, ["quantity", "rolled", "cost"])
-
-    def _netted(
-        self, name: str, lines: Lines, amounts: dict[str, Any], sizes: list[str]
-    ) -> pd.DataFrame:
+    def _netted(self, name: str, lines: Lines, amounts: Columns, sizes: list[str]) -> Columns:
         """`amounts` summed by date and name. A row is dropped if all its `sizes` cancel."""
         codes, words = frames.instrument_names(self.book, name)
-        keys = lines.date * len(words) + codes[lines.position, lines.label]
-        keys, place = _distinct(keys)
+        keys, place = _distinct(lines.date * len(words) + codes[lines.position, lines.label])
         gross = sum(np.bincount(place, np.abs(amounts[size]), len(keys)) for size in sizes)
         amounts = {column: np.bincount(place, own, len(keys)) for column, own in amounts.items()}
         kept = sum(np.abs(amounts[size]) for size in sizes) > 1e-12 * gross
-        keys, amounts = (
-            keys[kept],
-            {column: own[kept].astype(float) for column, own in amounts.items()},
-        )
-        date, code = np.divmod(keys, len(words))
-        table = {
+        date, code = np.divmod(keys[kept], len(words))
+        return {
             "date": self.dates.astype("datetime64[us]")[date],
-            "strategy": frames.repeated(self.label, len(keys)),
-            "instrument": pd.Categorical.from_codes(code, words),
-            "kind": frames.repeated(self.book.instruments[name].kind.name, len(keys)),
+            "strategy": Words.repeated(self.label, len(date)),
+            "instrument": Words(code, words),
+            "kind": Words.repeated(self.book.instruments[name].kind.name, len(date)),
+            **{column: own[kept].astype(float) for column, own in amounts.items()},
         }
-        return pd.DataFrame(table | amounts, copy=False)
 
 
 @kernel(_nrt=False)
