@@ -8,10 +8,10 @@ free of later dates and of other names.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from backtest.arrays import Dates, Flags, Floats, Ints
@@ -130,7 +130,12 @@ class Days:
         return found
 
     def cumsum(self, values: NDArray[Any]) -> NDArray[Any]:
-        return pd.Series(values).groupby(self.series).cumsum().to_numpy()
+        """NaN adds nothing, and stays NaN on its own row."""
+        sums = np.array(values, np.result_type(values, np.int64))
+        unknown = np.isnan(sums)
+        sums[unknown] = 0
+        sums = running(np.add, sums, self.bounds)
+        return np.where(unknown, np.nan, sums) if unknown.any() else sums
 
     def total(self, values: NDArray[Any]) -> Floats:
         """The sum for each series."""
@@ -198,9 +203,17 @@ def take(values: NDArray[Any], rows: Ints, blank: Any = np.nan) -> NDArray[Any]:
     """`values[rows]`, with `blank` where the row is -1."""
     if not len(values):
         return np.full(rows.shape + values.shape[1:], blank, values.dtype)
-    taken = values[rows]
+    taken = values.take(rows, axis=0)
     taken[rows < 0] = blank
     return taken
+
+
+def running(operation: np.ufunc, values: NDArray[Any], bounds: Ints) -> NDArray[Any]:
+    """`operation` accumulated from each of the rising `bounds` up to the next."""
+    found = np.empty_like(values)
+    for start, stop in pairwise(bounds.tolist()):
+        operation.accumulate(values[start:stop], out=found[start:stop])
+    return found
 
 
 def totals(values: NDArray[Any], bounds: Ints) -> Floats:

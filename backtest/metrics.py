@@ -10,13 +10,13 @@ A year is 365 calendar days, however many rows it has. `year_days` makes it that
 import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from backtest.arrays import Dates, Flags, Floats, Ints
-from backtest.days import totals
+from backtest.days import running, totals
 
 TRADING_DAYS = 252
 WEEKDAYS = 261
@@ -75,12 +75,13 @@ class Timeline:
 
     @cached_property
     def days(self) -> Floats:
-        first, weekdays = np.diff(self.position, prepend=-1) != 0, self.dates.astype(np.int64) + 3
-        weekdays = 5 * (weekdays // 7) + np.minimum(weekdays % 7, 5)  # Day 0 is a Thursday.
-        gaps = np.where(first, np.nan, weekdays - np.roll(weekdays, 1))
-        daily = pd.Series(gaps).groupby(self.position).transform("median").to_numpy() <= 1
-        days = np.where(daily & (gaps <= _LONGEST_HOLIDAY), 1.0, gaps * TRADING_DAYS / WEEKDAYS)
-        return np.where(first, 0.0, np.maximum(days, 1.0))
+        numbers = self.dates.astype(np.int64) + 3  # Day 0 is a Thursday.
+        weeks = numbers // 7
+        gaps = self._steps(5 * weeks + np.minimum(numbers - 7 * weeks, 5))
+        days = np.zeros(len(gaps))
+        for start, stop in pairwise(self.bounds.tolist()):
+            days[start + 1 : stop] = _trading_days(gaps[start + 1 : stop])
+        return days
 
     @cached_property
     def stamps(self) -> NDArray[np.datetime64]:
@@ -89,8 +90,12 @@ class Timeline:
 
     @cached_property
     def years(self) -> Floats:
-        first = np.diff(self.position, prepend=-1) != 0
-        return np.where(first, 0.0, (self.dates - np.roll(self.dates, 1)).astype(float) / 365)
+        return self._steps(self.dates.astype(np.int64)) / 365
+
+    def _steps(self, numbers: Ints) -> Ints:
+        steps = np.diff(numbers, prepend=0)
+        steps[self.bounds[:-1]] = 0
+        return steps
 
     def only(self, fresh: Flags) -> "Timeline":
         """The same rows, fresh only where `fresh` is true too."""
@@ -117,7 +122,7 @@ class Timeline:
     def intervals(self, horizon: int = 1) -> Intervals:
         """Spans between fresh quotes about `horizon` trading days apart, with no overlap."""
         if horizon not in self._intervals:
-            clock = pd.Series(self.days).groupby(self.position).cumsum().to_numpy()
+            clock = running(np.add, self.days, self.bounds)
             rows = np.flatnonzero(self.fresh)
             # The first fresh quote of each block of `horizon` days ends one span, starts the next.
             block = np.floor(clock[rows] / horizon + 1e-9)
@@ -130,6 +135,14 @@ class Timeline:
             spans = Intervals(self.position[end], start, end, clock[end] - clock[start])
             self._intervals[horizon] = spans
         return self._intervals[horizon]
+
+
+def _trading_days(gaps: Ints) -> Floats:
+    """From one position's gaps in weekdays. Where it is quoted daily, a short gap is a holiday."""
+    days = np.maximum(gaps * TRADING_DAYS / WEEKDAYS, 1.0)
+    if len(gaps) and (2 * np.count_nonzero(gaps <= 1) > len(gaps) or np.median(gaps) <= 1):
+        days[gaps <= _LONGEST_HOLIDAY] = 1.0
+    return days
 
 
 def scaled_returns(timeline: Timeline, returns: Floats, horizon: int = 1) -> Floats:
@@ -155,8 +168,9 @@ def paired_ratio(timeline: Timeline, own: Track, other: Track) -> Floats:
 
 def drawdown(position: Ints, returns: Floats) -> Floats:
     """Cumulative return less its high-water mark, which starts at 0, for each row."""
-    cumulative = pd.Series(returns).groupby(position).cumsum()
-    return (cumulative - cumulative.groupby(position).cummax().clip(lower=0.0)).to_numpy()
+    bounds = np.append(np.flatnonzero(np.diff(position, prepend=-1)), len(position))
+    cumulative = running(np.add, returns, bounds)
+    return cumulative - np.maximum(running(np.maximum, cumulative, bounds), 0.0)
 
 
 def annualised(total: Floats, days: Floats, days_a_year: Floats | int = TRADING_DAYS) -> Floats:
@@ -173,7 +187,7 @@ def cash_returns(timeline: Timeline, rates: Floats) -> Floats:
     A row's rate is compounded continuously, and earned from that row to the next.
     """
     earned = np.roll(rates, 1) * timeline.years
-    so_far = pd.Series(earned).groupby(timeline.position).cumsum().to_numpy()
+    so_far = running(np.add, earned, timeline.bounds)
     return np.exp(so_far - earned) * np.expm1(earned)
 
 
@@ -184,8 +198,7 @@ def performance(
     total, days_a_year = timeline.total(returns), timeline.days_a_year(year_days)
     annual = annualised(total, timeline.total(timeline.days), days_a_year)
     volatility = np.sqrt(days_a_year * daily_variance(timeline, returns))
-    worst = np.zeros(timeline.count)
-    np.minimum.at(worst, timeline.position, drawdown(timeline.position, returns))
+    worst = np.minimum.reduceat(drawdown(timeline.position, returns), timeline.bounds[:-1])
     return {
         "annual_return": annual,
         "annual_volatility": volatility,

@@ -180,9 +180,8 @@ class Book:
 
     @cached_property
     def timeline(self) -> Timeline:
-        life, rows = self.life, self.rows
-        fresh = (life.fresh & ~life.provisional)[rows]
-        return Timeline(self.days.series[rows], self.days.dates[rows], fresh)
+        life, days = self.life, self.days[self.life.live]
+        return Timeline(days.series, days.dates, (life.fresh & ~life.provisional)[life.live])
 
     @cached_property
     def _on_own_days(self) -> dict[str, Instrument]:

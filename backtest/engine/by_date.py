@@ -38,13 +38,12 @@ class Slots:
     """
 
     def __init__(self, days: Days, live: Flags, dates: Dates):
-        numbers, day = dates.astype(np.int64), days.dates.view(np.int64)[live]
-        day -= numbers[0]
+        numbers = dates.astype(np.int64)
+        day = days[live].dates.view(np.int64) - numbers[0]
         starts = np.append(0, np.bincount(day, minlength=numbers[-1] - numbers[0] + 1).cumsum())
         self.bounds = np.append(starts[numbers - numbers[0]], len(day))
-        _number(day, starts)
         self.of_live, self.rows = day, np.empty(len(day), np.int64)
-        self.rows[day] = np.flatnonzero(live)
+        _number(live, day, starts, self.rows)
         self._tables: dict[Hashable, NDArray[Any]] = {}
 
     def table(self, values: NDArray[Any] | None, dtype: type = float, name: Hashable = None) -> Any:
@@ -76,8 +75,12 @@ def _walk(days: Ints, bounds: Ints, following: Ints, dates: Ints, rows: Ints) ->
 
 
 @kernel(_nrt=False)
-def _number(days: Ints, next_free: Ints) -> None:
-    """Turn each row's day into its slot, given each day's first."""
-    for row, day in enumerate(days):
-        days[row] = next_free[day]
-        next_free[day] += 1
+def _number(live: Flags, days: Ints, next_free: Ints, rows: Ints) -> None:
+    """Turn each live row's day into its slot, given each day's first, and fill in the `rows`."""
+    n = 0
+    for row in range(len(live)):
+        if live[row]:
+            day = days[n]
+            days[n], rows[next_free[day]] = next_free[day], row
+            next_free[day] += 1
+            n += 1

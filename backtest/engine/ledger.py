@@ -46,8 +46,8 @@ class Ledger:
         daily = np.zeros((postings.FIRST_PART + len(self.parts), rows))
         cash, fresh = np.zeros(accounts), book.life.fresh.copy()
         places = np.full(count, -1), np.full(count, -1), np.full(count, -1), np.zeros(1, np.int64)
-        step = book.slots.table(book.days.step, float, "step") if costs.borrow else _NONE
-        self.books = Books(*places, account, cash, np.zeros(count), step, daily, fresh)
+        dated, step = np.zeros((2, count), np.int64)
+        self.books = Books(*places, account, cash, np.zeros(count), dated, step, daily, fresh)
         self.holdings: dict[str, Holding] = {}
         """Of each instrument that has been traded."""
         self._packed: dict[int | tuple[str, int], Packed] = {}
@@ -73,9 +73,7 @@ class Ledger:
         def table(part: str, dtype: type = float) -> NDArray[Any]:
             return self.book.slots.table(getattr(own, part), dtype, (name, part))
 
-        value = table("value")
-        if not len(value):  # It is never marked.
-            value = np.full((len(self.book.rows), len(own.labels) or 1), np.nan)
+        value = self.marks(name)
         marks = Marks(
             value,
             table("income"),
@@ -111,6 +109,12 @@ class Ledger:
         self._opening.append(bound(postings.carry, self.books, marks, holding))
         self._fills[name] = bound(postings.fill, self.books, dealing, holding, self._overnight)
         return holding
+
+    def marks(self, name: str) -> Floats:
+        """An instrument's, as slots by labels."""
+        own = self.book.instrument(name)
+        value = self.book.slots.table(own.value, float, (name, "value"))
+        return value if len(value) else np.full((len(self.book.rows), len(own.labels) or 1), np.nan)
 
     def open_day(self, rows: Ints) -> None:
         """Interest, corporate actions, defaults, cash flows and marks, on the live `rows`."""

@@ -56,7 +56,7 @@ def _in_order(each: tuple[str, ...]) -> tuple[NDArray[np.int32], tuple[str, ...]
 @lru_cache(maxsize=64)
 def _categories(words: tuple[str, ...]) -> pd.CategoricalDtype:
     """Many parts of a table share them, and each is slow to make."""
-    return pd.CategoricalDtype(list(words))
+    return pd.CategoricalDtype(pd.Index(words, dtype=str))
 
 
 Columns = dict[str, Any]

@@ -38,8 +38,9 @@ class Books(NamedTuple):
     """For each account."""
     worth: Floats
     """For each position, the value of all that is held for it."""
-    step: Floats
-    """For each slot, the days since the row before. Absent if borrowing is free."""
+    dated: Ints
+    step: Ints
+    """For each position, its latest date and the days since the one before."""
     daily: Floats
     fresh: Flags
 
@@ -114,6 +115,7 @@ def open_day(books: Books, live: Flags, interest: Interest) -> None:
         books.worth[n], account = 0.0, books.account[n]
         slot = books.used[0]
         books.earlier[n], books.slots[n], books.used[0] = books.slots[n], slot, slot + 1
+        books.step[n], books.dated[n] = day - books.dated[n], day
         if len(rates) == 0 or last_day[account] == day:
             continue
         cash = books.cash[account]
@@ -150,7 +152,7 @@ def carry(books: Books, marks: Marks, holding: Holding) -> None:
             fee = 0.0
             if borrowed and net[groups[n, k]] < 0.0:
                 rate = _given(marks.borrow_rate, earlier, k, marks.default_borrow_rate)
-                fee = -np.sign(units) * abs(before) * rate * (books.step[slot, 0] / 365)
+                fee = -np.sign(units) * abs(before) * rate * (books.step[n] / 365)
                 daily[BORROW, slot] -= fee
             books.cash[books.account[n]] += received - fee
             books.worth[n] += after

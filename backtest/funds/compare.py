@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtest import settings
+from backtest.arrays import Flags
 from backtest.engine import frames
 from backtest.engine.book import MARKET, MODEL_MARKED, POSITION
 from backtest.engine.compare import provenance
@@ -86,7 +87,6 @@ def compare(
         if benchmark is not None:
             row |= figures.against(path, Path.of(tables["benchmark"]), mandate.costs.year_days)
         summary.append(row | {"marking": marking[label], "data": data})
-    days = np.flatnonzero(touched)
     about = provenance(market, product, book) | {
         "marking": sorted(set(marking.values())),
         "start": str(dates[0]),
@@ -99,7 +99,7 @@ def compare(
     return FundResult(
         summary=pd.DataFrame(summary),
         positions=positions.reset_index(drop=True),
-        risks=Parts([partial(_risks, universe, days)]),
+        risks=Parts([partial(_risks, universe, touched)]),
         tables=tables,
         notes=notes,
         about=about,
@@ -107,11 +107,11 @@ def compare(
     )
 
 
-def _risks(universe: Universe, days: Any) -> Columns:
+def _risks(universe: Universe, touched: Flags) -> Columns:
     """For one unit of each bond, since each strategy's fund holds another amount."""
     book = universe.local
     each = replace(book, positions=book.positions.assign(quantity=1.0))
-    return frames.risks_columns(each, days)
+    return frames.risks_columns(each, np.flatnonzero(touched))
 
 
 def summary_row(universe: Universe, mandate: Mandate, rows: pd.DataFrame) -> dict[str, Any]:

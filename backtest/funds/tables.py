@@ -56,15 +56,14 @@ class Tables:
         """A row's holding stands until the position's next, unless it is taken off the books."""
         universe, account = self.universe, self.account
         held, last = self.outcome.held(name), account.closes[-1].t + (not account.stopped)
-        until = np.minimum(universe.until, last)
+        until = universe.until.copy() if account.stranded else universe.until
         for t, gone, _ in account.stranded:
             own = self.book.days.rows(gone)
             until[own] = np.where(universe.place[own] < t, np.minimum(until[own], t), until[own])
-        spans = self.book.rows, self.book.days.series, universe.place, until, account.first
-        size = _write_lines(held, *spans, np.zeros((4, 0), np.int64), np.zeros(0))
-        places, units = np.empty((4, size), np.int64), np.empty(size)
-        _write_lines(held, *spans, places, units)
-        return Lines._make([*places, units])
+        spans = self.book.rows, self.book.days.series, universe.place, until, account.first, last
+        size = _write_lines(held, *spans, _room(0))
+        _write_lines(held, *spans, lines := _room(size))
+        return lines
 
     def _total(self, date: Ints, values: Any) -> Floats:
         return np.bincount(date, values, len(self.dates)).astype(float)
@@ -82,12 +81,11 @@ class Tables:
         parts["pnl_financing"] = np.asarray(closes.interest)
         parts["pnl_written_off"] = 0.0 - np.asarray(closes.written_off)
         pnl, nav = sum(parts.values()), np.asarray(closes.nav)
-        sums = np.zeros((5, len(nav)))
-        marks = self.universe.value, self.book.life.fresh, self.universe.place - self.account.first
+        count, long, short, quoted, dealt = sums = np.zeros((5, len(nav)))
+        marks = self.universe.value, self.book.life.fresh, self.universe.place, self.account.first
         _add_bonds(bonds.date, bonds.row, bonds.units, *marks, sums)
-        count, long, short, quoted, dealt = sums
-        bought = ledger.record(POSITION, postings.BOUGHT)[:, 0]
-        _add_dealt(bought, self.book.rows, marks[0], marks[2], dealt)
+        bounds = self.book.slots.bounds[own.start : own.stop + 1]
+        _add_dealt(record[postings.BOUGHT], ledger.marks(POSITION), bounds, dealt)
         table = {
             "date": self.dates.astype("datetime64[us]"),
             "strategy": self.label,
@@ -155,7 +153,8 @@ class Tables:
     def _netted(self, name: str, lines: Lines, amounts: Columns, sizes: list[str]) -> Columns:
         """`amounts` summed by date and name. A row is dropped if all its `sizes` cancel."""
         codes, words = frames.instrument_names(self.book, name)
-        keys, place = _distinct(lines.date * len(words) + codes[lines.position, lines.label])
+        keys = lines.date.astype(np.int64) * len(words) + codes[lines.position, lines.label]
+        keys, place = _distinct(keys)
         gross = sum(np.bincount(place, np.abs(amounts[size]), len(keys)) for size in sizes)
         amounts = {column: np.bincount(place, own, len(keys)) for column, own in amounts.items()}
         kept = sum(np.abs(amounts[size]) for size in sizes) > 1e-12 * gross
@@ -169,6 +168,10 @@ class Tables:
         }
 
 
+def _room(size: int) -> Lines:
+    return Lines._make([*np.zeros((3, size), np.int32), np.empty(size, np.int64), np.empty(size)])
+
+
 @kernel(_nrt=False)
 def _write_lines(
     held: Floats,
@@ -177,39 +180,51 @@ def _write_lines(
     since: Ints,
     until: Ints,
     first: int,
-    places: Ints,
-    units: Floats,
+    last: int,
+    lines: Lines,
 ) -> int:
     """Count the `Lines` of what is `held` on the live `rows`, and write them if there is room."""
     size = 0
     for day, row in enumerate(rows):
         for label in range(held.shape[1]):
-            for date in range(max(since[row], first), until[row] if held[day, label] else 0):
-                if size < len(units):
-                    places[0, size], places[1, size] = date - first, series[row]
-                    places[2, size], places[3, size], units[size] = label, row, held[day, label]
+            stop = min(until[row], last) if held[day, label] else 0
+            for date in range(max(since[row], first), stop):
+                if size < len(lines.row):
+                    lines.date[size], lines.position[size] = date - first, series[row]
+                    lines.row[size], lines.units[size] = row, held[day, label]
+                    if label:  # Zeros that are never written take no memory.
+                        lines.label[size] = label
                 size += 1
     return size
 
 
 @kernel(_nrt=False)
 def _add_bonds(
-    dates: Ints, rows: Ints, units: Floats, value: Floats, fresh: Flags, own: Ints, sums: Floats
+    dates: Ints,
+    rows: Ints,
+    units: Floats,
+    value: Floats,
+    fresh: Flags,
+    place: Ints,
+    first: int,
+    sums: Floats,
 ) -> None:
-    """By date: the bonds held, the long and the short value, and that quoted on its `own` date."""
+    """By date: the bonds held, the long and the short value, and that quoted on that very date."""
     for line, row in enumerate(rows):
         date, worth = dates[line], units[line] * value[row]
         sums[0, date] += 1
         sums[1 if worth > 0 else 2, date] += abs(worth)
-        if fresh[row] and own[row] == date:
+        if fresh[row] and place[row] - first == date:
             sums[3, date] += abs(worth)
 
 
 @kernel(_nrt=False)
-def _add_dealt(bought: Floats, rows: Ints, value: Floats, own: Ints, dealt: Floats) -> None:
-    for day, row in enumerate(rows):
-        if bought[day] != 0 and 0 <= own[row] < len(dealt) and not np.isnan(value[row]):
-            dealt[own[row]] += abs(bought[day]) * value[row]
+def _add_dealt(bought: Floats, value: Floats, bounds: Ints, dealt: Floats) -> None:
+    """From slots, of which each date has those between two `bounds`."""
+    for date in range(len(dealt)):
+        for slot in range(bounds[date], bounds[date + 1]):
+            if bought[slot] != 0 and not np.isnan(value[slot, 0]):
+                dealt[date] += abs(bought[slot]) * value[slot, 0]
 
 
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:

@@ -62,11 +62,13 @@ class Universe:
         places = np.searchsorted(book.dates, np.arange(first, days.dates.max() + DAY))
         self.place: Ints = places[days.dates.view(np.int64) - first.astype(np.int64)]
         """Of each day among the book's dates."""
-        self.until: Ints = np.where(days.last, len(book.dates), np.roll(self.place, -1))
+        self.until: Ints = np.roll(self.place, -1)
         """That of the position's next day. Until then, this row is its latest."""
+        self.until[days.last] = len(book.dates)
         # A bond with no more dates is never seen to stop, so it is first given time to come back.
         rows = np.flatnonzero(life.live & (self.until > self.place + 1))
-        silence = np.maximum(getattr(product, "stale_days", _STALE_DAYS), 2 * days.step[rows])
+        step = np.where(days.first[rows], 0, (days.dates[rows] - days.dates[rows - 1]) // DAY)
+        silence = np.maximum(getattr(product, "stale_days", _STALE_DAYS), 2 * step)
         ends = (
             days.dates[rows]
             + (np.where(life.closing[rows], 0, silence) + rules.stranded_days) * DAY
@@ -118,7 +120,9 @@ class Universe:
 
     @cached_property
     def delta_shares(self) -> Floats:
-        shares = self.per_unit("delta_shares", 0.0)
+        if "delta_shares" not in self.local.fields:
+            return np.zeros(len(self.local.days))
+        shares = self.per_unit("delta_shares")
         return np.where(np.isnan(shares), 0.0, shares)
 
     @cached_property
