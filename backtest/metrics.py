@@ -72,6 +72,7 @@ class Timeline:
         self.bounds = np.searchsorted(position, np.arange(self.count + 1))
         """Position n has the rows from `bounds[n]` up to `bounds[n + 1]`."""
         self._intervals: dict[int, Intervals] = {}
+        self._narrowed: Timeline | None = None
 
     @cached_property
     def days(self) -> Floats:
@@ -101,9 +102,12 @@ class Timeline:
         """The same rows, fresh only where `fresh` is true too."""
         if not (self.fresh & ~fresh).any():
             return self
-        narrowed = copy.copy(self)
-        narrowed.fresh, narrowed._intervals = self.fresh & fresh, {}
-        narrowed.days, narrowed.years = self.days, self.years
+        # Strategies with the same hedges ask for the same rows.
+        narrowed, fresh = self._narrowed, self.fresh & fresh
+        if narrowed is None or not np.array_equal(narrowed.fresh, fresh):
+            narrowed = copy.copy(self)
+            narrowed.fresh, narrowed._intervals, narrowed._narrowed = fresh, {}, None
+            narrowed.days, narrowed.years, self._narrowed = self.days, self.years, narrowed
         return narrowed
 
     def days_a_year(self, year_days: int | None = None) -> Floats:

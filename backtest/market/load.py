@@ -14,7 +14,6 @@ from backtest.market.findings import Finding, MarketError, Origin, Rows
 from backtest.market.market import ABOUT, FORMAT_VERSION, Market
 from backtest.market.reading.files import read_parquet
 from backtest.market.reading.hints import Hints, Log, listed
-from backtest.market.reading.table import read_table
 from backtest.market.reading.vocabulary import plain
 from backtest.market.schema import TABLES
 from backtest.market.stored import is_early, validate_own
@@ -120,6 +119,8 @@ def load_table(name: str, paths: list[Path]) -> tuple[Rows, list[Finding]]:
             frame = read_parquet(path)
             origin = Origin.counting(str(path), len(frame))
         else:
+            from backtest.market.reading.table import read_table  # Parquet starts sooner.
+
             log = Log()
             block = read_table(path, TABLES[name], Hints(in_folder=True), log)
             frame, origin = block.frame, block.origin

@@ -28,69 +28,92 @@ def fit_without_own(
     part off a total would leave a trace of its quotes in the last digits.
     """
     size, count = features.shape[1], bond[-1] + 1
-    # Side by side in the order of their use, since the rows of one date are far apart.
-    lines = np.column_stack([features[rows], observed[rows]])
-    own = _Rows(bond[rows], day[rows], lines, wanted[rows], np.full(len(rows), np.nan))
-    sums = np.zeros((2 * count + 3, size * (size + 3) // 2))
-    _fit(own, patience, np.full((3, count + 1), -1), sums)
-    found[rows] = own.found
+    terms, days = size * (size + 3) // 2, day[rows]
+    own = _Rows(rows, bond, day, observed, features, wanted, found)
+    edges = np.append(np.flatnonzero(np.diff(days, prepend=days[:1] - 1)), len(rows))
+    sums = np.zeros((2, count + 1, terms))
+    room = _Room(np.zeros((count, terms)), sums, np.zeros((terms + 1, count)), np.zeros(size + 1))
+    _fit(own, edges, patience, np.full((3, count + 1), -1), room)
 
 
 class _Rows(NamedTuple):
-    """`lines` are the features, and then what was observed."""
-
+    order: Ints
     bond: Ints
     day: Ints
-    lines: Floats
+    observed: Floats
+    features: Floats
     wanted: Flags
     found: Floats
 
 
+class _Room(NamedTuple):
+    """The terms of normal equations are their upper triangle, each line with its right side."""
+
+    latest: Floats
+    """Bonds by terms: what each adds as a peer."""
+    sums: Floats
+    """Of so many peers from the first, and from the last."""
+    systems: Floats
+    """Terms, and a spare line, by one date's wanted rows. Those are solved side by side."""
+    line: Floats
+
+
 @kernel(_nrt=False)
-def _fit(rows: _Rows, patience: int, places: Ints, sums: Floats) -> None:
-    """A line of `sums` is the upper triangle of the normal equations, with their right side."""
-    bond, day, lines, wanted, found = rows
-    latest, peers, listed = places[0], places[1], places[2]
-    size, count, system = lines.shape[1] - 1, len(latest) - 1, sums[-1]
-    start, peers[0] = 0, 0
-    while start < len(day):
-        end, today = start, day[start]
-        while end < len(day) and day[end] == today:
-            end += 1
-        for n in range(count):
-            listed[peers[n]] = latest[n]
-            peers[n + 1] = peers[n] + (latest[n] >= 0 and today - day[latest[n]] <= patience)
-        total = peers[count]
+def _fit(rows: _Rows, edges: Ints, patience: int, places: Ints, room: _Room) -> None:
+    """Each date has the part of `rows.order` between two `edges`."""
+    order, bond, day, observed, features, wanted, found = rows
+    seen, peers, listed = places[0], places[1], places[2]
+    size, terms, sums, line = features.shape[1], room.latest.shape[1], room.sums, room.line
+    peers[0] = 0
+    for date in range(len(edges) - 1):
+        today = order[edges[date] : edges[date + 1]]
+        for n in range(len(seen) - 1):
+            listed[peers[n]] = n
+            peers[n + 1] = peers[n] + (seen[n] >= 0 and day[today[0]] - day[seen[n]] <= patience)
+        total, count = peers[-1], 0
         for side in range(2):
             for k in range(total):
-                line, at = lines[listed[total - 1 - k if side else k]], 0
-                earlier, later = sums[2 * k + side], sums[2 * k + side + 2]
-                for i in range(size):
-                    for j in range(i, size + 1):
-                        later[at] = earlier[at] + line[i] * line[j]
-                        at += 1
-        for row in range(start, end):
+                n = listed[total - 1 - k if side else k]
+                earlier, later, added = sums[side, k], sums[side, k + 1], room.latest[n]
+                for at in range(terms):
+                    later[at] = earlier[at] + added[at]
+        for row in today:
             before, after = peers[bond[row]], total - peers[bond[row] + 1]
             if wanted[row] and before + after >= FEWEST_PEERS:
-                for at in range(len(system)):
-                    system[at] = sums[2 * before, at] + sums[2 * after + 1, at]
-                found[row] = _predict(system, lines[row])
-            if not np.isnan(lines[row, size]):
-                latest[bond[row]] = row
-        start = end
+                for at in range(terms):
+                    room.systems[at, count] = sums[0, before, at] + sums[1, after, at]
+                listed[count], count = row, count + 1
+        _solve(room.systems, size, count)
+        for k in range(count):
+            row, right = listed[k], terms - 1
+            found[row] = 0.0
+            for i in range(size - 1, -1, -1):
+                found[row] += room.systems[right, k] * features[row, i]
+                right -= size + 1 - i
+        for row in today:
+            if not np.isnan(observed[row]):
+                seen[bond[row]], line[size] = row, observed[row]
+                added, at = room.latest[bond[row]], 0
+                for i in range(size):
+                    line[i] = features[row, i]
+                for i in range(size):
+                    for j in range(i, size + 1):
+                        added[at], at = line[i] * line[j], at + 1
 
 
-@kernel(_nrt=False, inline="always")
-def _predict(system: Floats, line: Floats) -> float:
-    """Solve the normal equations in place, by elimination, and apply them to a line's features."""
-    size, result, pivot = len(line) - 1, 0.0, 0
+@kernel(_nrt=False, no_cpython_wrapper=True)
+def _solve(systems: Floats, size: int, count: int) -> None:
+    """By elimination, which leaves each coefficient in the place of its right side."""
+    pivot, factor = 0, systems[-1]
     for i in range(size):
-        system[pivot] += _RIDGE if i else 1e-12
+        for k in range(count):
+            systems[pivot, k] += _RIDGE if i else 1e-12
         at = pivot + size + 1 - i
         for below in range(1, size - i):
-            factor = system[pivot + below] / system[pivot]
+            for k in range(count):
+                factor[k] = systems[pivot + below, k] / systems[pivot, k]
             for j in range(below, size + 1 - i):
-                system[at] -= factor * system[pivot + j]
+                _take_off(systems[at], factor, systems[pivot + j], count)
                 at += 1
         pivot += size + 1 - i
     for i in range(size - 1, -1, -1):
@@ -98,7 +121,12 @@ def _predict(system: Floats, line: Floats) -> float:
         at = right = pivot + size - i
         for j in range(1, size - i):
             at += size + 1 - i - j
-            system[right] -= system[pivot + j] * system[at]
-        system[right] /= system[pivot]
-        result += system[right] * line[i]
-    return result
+            _take_off(systems[right], systems[pivot + j], systems[at], count)
+        for k in range(count):
+            systems[right, k] /= systems[pivot, k]
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
+def _take_off(values: Floats, factor: Floats, other: Floats, count: int) -> None:
+    for k in range(count):
+        values[k] -= factor[k] * other[k]

@@ -118,12 +118,16 @@ def _checked(batch: Batch) -> dict[str, Floats]:
         name: numbers(name, raw, *_LIMITS[name][1:], _ALSO.get(name)) for name, raw in named.items()
     }
     count = len(batch.contracts)
-    if (values["which"] % 1).any() or (values["which"] >= count).any():
+    if _has_fraction(values["which"]) or (values["which"] >= count).any():
         raise InputError(f"which must hold places in the list of {count} contracts.")
     for name in values:
-        if name.endswith(("_count", "_age")) and (values[name] % 1).any():
+        if name.endswith(("_count", "_age")) and _has_fraction(values[name]):
             raise InputError(f"{name} counts closes. Give whole numbers.")
     return values
+
+
+def _has_fraction(values: Floats) -> bool:
+    return bool((values != np.floor(values)).any())
 
 
 def pack(batch: Batch) -> tuple[Rows, tuple[int, ...], dict[str, Floats]]:

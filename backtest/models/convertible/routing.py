@@ -13,10 +13,12 @@ def route(rows: Rows, limited: str | None) -> Rows:
     if not len(rows.inputs):
         return rows
 
-    def has(column: int) -> Flags:
-        return rows.term(column) > 0
-
     inputs = rows.inputs.T
+    owner, stated = inputs[given.OWNER].astype(np.int64), rows.terms > 0
+
+    def has(column: int) -> Flags:
+        return stated[:, column].take(owner)
+
     paying = np.cumsum(rows.periods[:, term.DIVIDEND] > 0)
     first, last = inputs[[given.FIRST, given.LAST]].astype(np.int64)
     dividends = (paying[last] > paying[first]) | (rows.periods[first, term.DIVIDEND] > 0)

@@ -19,7 +19,7 @@ def stress_table(outcome: Outcome) -> pd.DataFrame:
     day, pnl = np.searchsorted(book.rows, rows), np.zeros(len(gains))
     for name in outcome.ledger.holdings:
         if f"gain_{name}" in gains:
-            held = outcome.held(name)[day, 0]
+            held = outcome.ledger.record(name, days=day)[:, 0]
             pnl += np.where(held != 0, held * gains[f"gain_{name}"], 0.0)
     capital = book.positions["capital"].to_numpy()[position]
     table = gains[KEYS].assign(pnl=pnl / capital)[outcome.kept[position]]

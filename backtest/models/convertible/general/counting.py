@@ -90,9 +90,10 @@ def openings(keys: Ints) -> Floats:
     has still to go, to which the clause's value is proportional.
     """
     wanted = [tuple(key) for key in keys.tolist()]
-    with _fitting:
-        if new := sorted(set(wanted) - _fitted.keys()):
-            _fitted.update(zip(new, _fit(new), strict=True))
+    if not all(key in _fitted for key in wanted):
+        with _fitting:
+            if new := sorted(set(wanted) - _fitted.keys()):
+                _fitted.update(zip(new, _fit(new), strict=True))
     return np.array([_fitted[key] for key in wanted])
 
 
