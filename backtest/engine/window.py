@@ -87,7 +87,7 @@ class Window:
         stretch, sized = self._gathered.get(name) or self._stretch_of(name)
         values = stretch[self._place]
         values = self._sized(values, values.ndim) if sized else values.copy()
-        values.setflags(False)  # Read-only. The keyword would cost more than the copy.
+        values.setflags(write=False)
         return values
 
     def _stretch_of(self, name: str) -> tuple[Any, bool]:

@@ -1,6 +1,6 @@
 """From a market to the book of a convertible backtest."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -17,13 +17,13 @@ from backtest.engine.book import (
     Field,
     Life,
 )
+from backtest.engine.cluster import Cluster
 from backtest.engine.instrument import Instrument, Shared
 from backtest.errors import InputError
 from backtest.instruments import kinds
-from backtest.instruments.cds_index import choose_index
+from backtest.instruments.cds_index import Index, choose_index
 from backtest.instruments.proxies import proxy_hedges
 from backtest.market.market import Market
-from backtest.memory import release_freed
 from backtest.models.convertible.general import counting
 from backtest.models.threads import alongside
 from backtest.notes import Note, counted, left_out
@@ -46,8 +46,8 @@ from backtest.products.convertible.settlement import Settlement, settle
 from backtest.products.convertible.shocks import Revaluer
 from backtest.products.convertible.spreads import SOURCES
 from backtest.products.convertible.stock_hedges import stock_hedges
-from backtest.products.convertible.straight import value_straight
-from backtest.products.convertible.terms import assumptions, unpriced
+from backtest.products.convertible.straight import Straight, value_straight
+from backtest.products.convertible.terms import assumptions, counted_tests, unpriced
 from backtest.products.convertible.universe import Universe
 from backtest.products.convertible.valuation import Valued, value_bonds
 
@@ -72,12 +72,12 @@ _INSTRUMENTS = (
 
 
 def build_book(market: Market, product: Settings, needs: frozenset[str], progress: bool) -> Book:
-    universe, opening, dates, notes = _held_bonds(market, product)
-    index = choose_index(market, product.index)
-    quantity = _quantities(universe.bonds, product.face_amount)
-    tests = {test for terms in universe.terms for test in terms.counted_tests}
-    simulated_here = bool(tests) and universe.batches.cluster.is_local
-    with alongside(partial(counting.prepare, tests), simulated_here):
+    bonds, reasons = choose_bonds(market, product)
+    tests = counted_tests(bonds) if Cluster().is_local else []
+    with alongside(partial(counting.prepare, tests), bool(tests)):
+        universe, opening, dates, notes = _held_bonds(market, product, bonds, reasons)
+        index = choose_index(market, product.index)
+        quantity = _quantities(universe.bonds, product.face_amount)
         valued, straight = value_straight(value_bonds(universe, opening, progress), opening)
     calls, notices = model_calls(valued, opening)
     if len(notices):
@@ -88,11 +88,36 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
         book.notes.extend(counted("info", "call", message, notices["bond"], [1] * len(notices)))
         return book
     reported = HEDGES_ALONE not in needs
-    settling = partial(
-        settle, universe, opening, valued.carrying_price, valued.last_model_mark, calls
-    )
-    settled, appraised = _appraised(valued, settling) if reported else (settling(), {})
+    # Nothing else waits for the quotes' volatilities, so they are solved beside the serial work.
+    with alongside(valued.implied_volatility, reported and valued.pricer.threads() != 1) as imply:
+        universe.batches.save()
+        settled = settle(universe, opening, valued.carrying_price, valued.last_model_mark, calls)
+        book, kept = _book(needs, opening, valued, straight, settled, index, quantity, dates)
+        book.notes[:0] = notes
+        if reported:
+            revaluer = Revaluer(valued.pricer, book, np.flatnonzero(kept))
+            book.tables["stress"] = unit_gains(revaluer, settled.priced[kept])
+            volatility, notes = imply()
+            book.fields["implied_volatility"].values[:] = volatility[kept]
+            book.notes.extend(notes)
+    universe.batches.save()
+    return book
 
+
+def _book(
+    needs: frozenset[str],
+    opening: Opening,
+    valued: Valued,
+    straight: Straight | None,
+    settled: Settlement,
+    index: Index,
+    quantity: Floats,
+    dates: Dates,
+) -> tuple[Book, Flags]:
+    """With room for the implied volatilities, and the bond-days that it keeps."""
+    universe, reported = valued.pricer.universe, HEDGES_ALONE not in needs
+    market, product = universe.market, universe.product
+    fair, fair_notes = fair_prices(valued, settled.priced) if reported else (None, [])
     # The book leaves out the days after a position has ended, and those on which it is set aside.
     kept = settled.live | ~universe.days.ever(opening.opens)
     days = universe.days[kept]
@@ -103,8 +128,9 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
     life = Life(days, *(own[kept] for own in flags))
 
     fields = _fields(universe, opening, valued, settled, kept)
-    for name, (values, _) in appraised.items():
-        fields[name] = Field(values[kept], event=name == "implied_volatility")
+    if fair is not None:
+        fields["fair_price"] = Field(fair[kept])
+        fields["implied_volatility"] = Field(np.empty(len(days)), event=True)
     rates = rate_hedges(needs, valued, straight, life, kept)
     more = key_rate_fields(rates)
     if straight is not None:
@@ -168,41 +194,22 @@ def build_book(market: Market, product: Settings, needs: frozenset[str], progres
             **({"fx": None} if universe.foreign.any() else {}),
         },
         notes=[
-            *notes,
             *settled.notes,
             *assumptions(universe.bonds),
             *unpriced(universe.names, universe.terms),
             *doubts(universe, settled.live),
             *valued.notes,
-            *(note for _, own in appraised.values() for note in own),
+            *fair_notes,
             *hedges.notes,
         ],
     )
-    revaluer, priced = Revaluer(valued.pricer, book, np.flatnonzero(kept)), settled.priced[kept]
-    del valued, settled, settling, appraised
-    if reported:
-        release_freed(len(days))
-        book.tables["stress"] = unit_gains(revaluer, priced)
-    universe.batches.save()
-    return book
+    return book, kept
 
 
-def _appraised(
-    valued: Valued, settling: Callable[[], Settlement]
-) -> tuple[Settlement, dict[str, tuple[Floats, list[Note]]]]:
-    """Also the fields that judge each quote. Volatilities are solved beside the serial work."""
-    universe = valued.pricer.universe
-    with alongside(valued.implied_volatility, valued.pricer.threads() != 1) as imply:
-        universe.batches.save()
-        settled = settling()
-        found = {"fair_price": fair_prices(valued, settled.priced), "implied_volatility": imply()}
-    release_freed(len(universe.days))
-    return settled, found
-
-
-def _held_bonds(market: Market, product: Settings) -> tuple[Universe, Opening, Dates, list[Note]]:
+def _held_bonds(
+    market: Market, product: Settings, bonds: pd.DataFrame, reasons: dict[str, str]
+) -> tuple[Universe, Opening, Dates, list[Note]]:
     """The bonds that can be held, the market's dates, and notes that name the other bonds."""
-    bonds, reasons = choose_bonds(market, product)
     while len(bonds):
         dates = market_dates(market, product)
         universe = Universe(market, bonds, product, dates[-1])
@@ -275,11 +282,13 @@ def _fields(
         "dividend_yield": pricer.dividend_yield,
         "years_left": universe.years_left,
     }
-    risks = {name: values[kept] for name, values in every_day.items()}
+    risks = {name: values if kept.all() else values[kept] for name, values in every_day.items()}
     stock_index = (universe.stock * universe.split_factor)[kept]
-    parts = explained(universe.days[kept], risks | {"stock_index": stock_index})
+    sized = explained(universe.days[kept], risks | {"stock_index": stock_index})
     # The first day's P&L is only the cost of the hedge, whatever the warm-up before it did.
-    sized = {name: np.where(opening.opens[kept], 0.0, own) for name, own in parts.items()}
+    opens = np.flatnonzero(opening.opens[kept])
+    for own in sized.values():
+        own[opens] = 0.0
     sized["conversion_shares"], sized["delta_shares"] = shares, risks["delta"] * shares
     sized["gamma_shares"] = risks["gamma"] * shares**2
 

@@ -28,4 +28,4 @@ def explained(days: Days, risks: Mapping[str, Floats]) -> dict[str, Floats]:
         "time": days.previous(risks["theta"]) * days.step / 365,
     }
     parts["reset"] = whole - parts["delta"] - parts["gamma"]
-    return {f"explained_{name}": np.nan_to_num(values) for name, values in parts.items()}
+    return {f"explained_{name}": np.nan_to_num(own, copy=False) for name, own in parts.items()}

@@ -14,6 +14,7 @@ from backtest.market.market import Market
 from backtest.market.terms import coupon_steps, day_count
 from backtest.models.convertible import Convertible, term_sheet
 from backtest.models.convertible.called import as_called
+from backtest.models.convertible.clauses import MAX_WINDOW
 from backtest.models.convertible.contract import KINDS
 from backtest.models.convertible.dated import DAYS_A_YEAR, kind_of
 from backtest.models.schedule import Schedule
@@ -62,13 +63,6 @@ class Terms:
         return any(
             one and one.trigger for one in (*own.calls, own.conditional_put, own.issuer_reset)
         )
-
-    @property
-    def counted_tests(self) -> list[tuple[int, int]]:
-        """The days and window of the call's test and the put's, where they count closes."""
-        own, put = self.contract, self.contract.conditional_put
-        tests = [(own.call_days, own.call_window), *([(put.days, put.window)] if put else [])]
-        return [test for test in tests if test[0]]
 
     def years(self, dates: Any) -> Any:
         return (dates - self.origin).astype(float) / DAYS_A_YEAR
@@ -131,6 +125,16 @@ def refusal(row: Mapping[str, Any], market: Market, model: Any) -> str | None:
     if foreign and not has_rate(market, foreign, bond["currency"]):
         return f"It is cross-currency, and fx has no rate from {foreign} to {bond['currency']}."
     return None
+
+
+def counted_tests(bonds: pd.DataFrame) -> list[tuple[int, int]]:
+    """The days and window of the calls' and puts' tests, before the terms are read in full."""
+    columns = [[f"{clause}_days", f"{clause}_window"] for clause in ("call", "put")]
+    pairs = np.nan_to_num(
+        np.vstack([bonds.reindex(columns=own).to_numpy(float) for own in columns])
+    )
+    tests = {(days or window, window or days) for days, window in pairs.astype(int).tolist()}
+    return sorted(test for test in tests if 0 < test[0] <= test[1] <= MAX_WINDOW)
 
 
 def read_terms(market: Market, bonds: pd.DataFrame, first_dates: Sequence[Any]) -> list[Terms]:
