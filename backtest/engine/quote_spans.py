@@ -29,7 +29,7 @@ class QuoteSpans:
 
     def __init__(self, view: View, width: int):
         count = len(view.positions)
-        self._sums = np.full((count, width), np.nan)
+        self._sums = np.full((width, count), np.nan)
         self._days = np.zeros(count)
         self._has_stocks = hasattr(view, "stock_fresh")
 
@@ -43,10 +43,10 @@ class QuoteSpans:
         quoted = view.fresh & only
         if self._has_stocks:
             quoted &= view.stock_fresh | np.isnan(view.stock)
-        self._sums += amounts
+        np.add(self._sums.T, amounts, out=self._sums.T)
         self._days += view.dated
         ended = np.zeros(len(quoted), bool)
-        sums, days = np.empty(self._sums.shape), np.empty(len(quoted))
+        sums, days = np.empty(self._sums.shape[::-1]), np.empty(len(quoted))
         count = _end(self._sums, self._days, view.priced, quoted, ended, sums, days)
         return ended, sums[:count], days[:count]
 
@@ -66,9 +66,9 @@ def _end(
     for n in range(len(days)):
         if quoted[n] or not priced[n]:
             total = 0.0
-            for k in range(sums.shape[1]):
-                total += sums[n, k]
-                out[count, k], sums[n, k] = sums[n, k], 0.0 if priced[n] else np.nan
+            for k in range(len(sums)):
+                total += sums[k, n]
+                out[count, k], sums[k, n] = sums[k, n], 0.0 if priced[n] else np.nan
             if priced[n]:
                 ended[n], lengths[count], days[n] = abs(total) < np.inf, days[n], 0.0
                 count += ended[n]

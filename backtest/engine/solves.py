@@ -117,7 +117,8 @@ class Solves:
         unused = self._real[own] & ~used
         again, self._saved[n] = self._saved[n] > 0, self._saved[n] + len(lines)
         needed = used.sum() + self._saved[n]
-        if again or (0 < self._blocks[n] < _MOST_BLOCKS and unused.sum() <= (_ROOM - 1) * needed):
+        has_room = 0 < self._blocks[n] < _MOST_BLOCKS and unused.sum() <= (_ROOM - 1) * needed
+        if again or has_room or not len(used):
             with path.open("ab", buffering=0) as file:  # In one call, so that writers cannot mix.
                 file.write(_block(lines))
             return

@@ -20,7 +20,9 @@ _JUMP = 30.0
 """A residual of this many variances gets half weight, and a larger one less."""
 _MEMORY = 0.85
 """The decay of the running sums that stand for returns over about a week."""
-_RESIDUAL, _UNCORRECTED, _REFERENCE, _WEIGHT = range(4)
+_RESIDUAL, _UNCORRECTED, _REFERENCE, _WEIGHT, _RATIO, _UNEXPLAINED = range(6)
+"""A bond's running sums of squares, and the two figures that are read from them."""
+_PRIOR_RATIO = 0.5
 
 
 class HedgeRegression:
@@ -56,13 +58,12 @@ class HedgeRegression:
         bonds, width = shape
         self._settings = 0.5 ** (1 / half_life), shrinkage, long_weight, bool(as_one)
         self._peer_decay = 0.5 ** (1 / peer_half_life)
-        self._ridge = _POOLED_RIDGE * np.eye(width)
         # The normal equations, each with its right-hand side as a last column.
         self._peer_normal = np.zeros((width, width + 1))
         self._own_normal = np.zeros((bonds, own, own + 1))
         self._recent = np.zeros((bonds, width + 2))
-        self._noise = np.zeros((bonds, 4))
-        self._scratch = np.empty(width + 2), np.empty((own, own + 1))
+        self._noise = np.tile([0.0, 0.0, 0.0, 0.0, _PRIOR_RATIO, 1.0], (bonds, 1))
+        self._scratch = np.empty(width + 2), np.empty((own, own + 1)), np.empty((width, width + 1))
         self.pooled = np.zeros(width)
         self.own = np.zeros((bonds, own))
 
@@ -83,21 +84,14 @@ class HedgeRegression:
             self.own,
         )
         _learn(bonds, rows, days, reference, *self._settings, *state, *self._scratch)
-        normal = self._peer_normal
-        self.pooled[:] = np.linalg.solve(normal[:, :-1] + self._ridge, normal[:, -1])
 
     def noise_ratio(self) -> Floats:
         """Each bond's recent residual volatility over that of the reference column; at most 2."""
-        return np.sqrt(self._share(_REFERENCE, 0.25, 4.0))
+        return self._noise[:, _RATIO].copy()
 
     def unexplained(self) -> Floats:
         """The share of y's recent variance that the fit, as it stood each day, left; at most 1."""
-        return self._share(_UNCORRECTED, 1.0, 1.0)
-
-    def _share(self, column: int, prior: float, most: float) -> Floats:
-        residual, whole = self._noise[:, _RESIDUAL], self._noise[:, column]
-        known = whole > 0
-        return np.minimum(np.where(known, residual, prior) / np.where(known, whole, 1.0), most)
+        return self._noise[:, _UNEXPLAINED].copy()
 
 
 @kernel(_nrt=False)
@@ -118,6 +112,7 @@ def _learn(
     own: Floats,
     now: Floats,
     system: Floats,
+    peer_system: Floats,
 ) -> None:
     width, count = pooled.size, own.shape[1]
     for place, n in enumerate(bonds):
@@ -133,7 +128,10 @@ def _learn(
             miss -= now[i] * own[n, i]
         for column, value in enumerate((miss, now[width], now[reference], 1.0)):
             noise[n, column] = _NOISE_DECAY * noise[n, column] + value * value
-        variance = noise[n, _RESIDUAL] / noise[n, _WEIGHT] + _LEAST_VARIANCE
+        left, whole, other = noise[n, _RESIDUAL], noise[n, _UNCORRECTED], noise[n, _REFERENCE]
+        noise[n, _RATIO] = np.sqrt(min(left / other, 4.0)) if other > 0 else _PRIOR_RATIO
+        noise[n, _UNEXPLAINED] = min(left / whole, 1.0) if whole > 0 else 1.0
+        variance = left / noise[n, _WEIGHT] + _LEAST_VARIANCE
         damping = 1 / np.sqrt(1 + miss * miss / variance / _JUMP)
         for i in range(width + 2):
             now[i] *= damping
@@ -156,6 +154,12 @@ def _learn(
         _solve(system)
         for i in range(count):
             own[n, i] = system[i, count] / system[i, i]
+    for i in range(width):
+        for j in range(width + 1):
+            peer_system[i, j] = peer_normal[i, j] + (_POOLED_RIDGE if i == j else 0.0)
+    _solve(peer_system)
+    for i in range(width):
+        pooled[i] = peer_system[i, width] / peer_system[i, i]
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True)

@@ -21,7 +21,7 @@ _BUMPS = {"vega": (given.VOLATILITY, 5.0), "cr01": (given.HAZARD, 10.0), "rho": 
 RISKS = tuple(_BUMPS)
 _SHORT, _WIDE = 0.01, 75
 """Multiples of the plain solver's step."""
-_DISAGREE = 0.05
+_DISAGREE = 0.02
 """The share of a slope by which the two meshes may differ."""
 
 

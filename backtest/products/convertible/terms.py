@@ -130,9 +130,7 @@ def refusal(row: Mapping[str, Any], market: Market, model: Any) -> str | None:
 def counted_tests(bonds: pd.DataFrame) -> list[tuple[int, int]]:
     """The days and window of the calls' and puts' tests, before the terms are read in full."""
     columns = [[f"{clause}_days", f"{clause}_window"] for clause in ("call", "put")]
-    pairs = np.nan_to_num(
-        np.vstack([bonds.reindex(columns=own).to_numpy(float) for own in columns])
-    )
+    pairs = np.vstack([bonds.reindex(columns=own).to_numpy(float, na_value=0) for own in columns])
     tests = {(days or window, window or days) for days, window in pairs.astype(int).tolist()}
     return sorted(test for test in tests if 0 < test[0] <= test[1] <= MAX_WINDOW)
 
