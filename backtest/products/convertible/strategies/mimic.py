@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from backtest.models.hedge_terms import write_corrected, write_returns
 from backtest.models.running_hedge import BookRegression
 from backtest.products.convertible.strategies.rate_hedge import RateGain
 from backtest.tools import Flags, Floats, HedgeRegression, QuoteSpans, View
@@ -38,12 +39,12 @@ class Mimic:
     def learn(self, view: View, names: Sequence[str]) -> None:
         """Add today's gains of the instruments `names`, on yesterday's terms."""
         self._names = list(names)
-        gains = np.array([self._gain(view, name) for name in names])
+        gains = np.array([*(self._gain(view, name) for name in names), view.gain("position")])
         self._quoted = self._members & self._proxies_quoted(view)
         if self.fit is None:
             return
-        missed = [view.gain("position") - (own * gains).sum(axis=0) for own in self._held]
-        amounts = np.vstack([self._terms * gains[self._trades], *missed]) / self._price
+        amounts = np.empty((len(self._terms) + len(self._held), len(self._price)))
+        write_returns(self._terms, self._trades, self._held, gains, self._price, amounts)
         ended, rows, days = self._spans.add(view, amounts.T, self._quoted)
         own = np.ascontiguousarray(rows[:, : len(self._terms) + 1])
         self.fit.update(np.flatnonzero(ended), own, days, self._reference)
@@ -56,19 +57,16 @@ class Mimic:
     ) -> dict[str, Floats]:
         """The model's holdings, with the part `trust` of the correction or, once proved, more."""
         names, fit = self._names, self.fit or self._start(view, terms)
-        none = np.zeros(len(self._members))
-        start = np.array([model.get(name, none) for name in names])
+        held = np.zeros((2, len(names), len(self._members)))
+        for k, name in enumerate(names):
+            held[0, k] = model.get(name, 0.0)
         self._terms, self._price = np.array([units for _, units in terms]), view.price
-        own = self._terms[: len(names)]
-        correction = own * (fit.pooled[: len(names)] + fit.own).T
-        for k in range(len(names), len(terms)):
-            correction[self._trades[k]] += self._terms[k] * fit.pooled[k]
-        units = start + (1 - (1 - trust) * fit.unexplained()) * correction
-        self._held = [start]
+        share = 1 - (1 - trust) * fit.unexplained()
+        write_corrected(self._terms, self._trades, fit.pooled, fit.own, share, held)
+        self._held, units = held[: 1 if self._books is None else 2], held[1]
         if self._books is not None:
-            self._held.append(units)
             self._size = np.where(view.live, np.nan_to_num(view.quantity * view.price), 0.0)
-            units = units + own * self._book_fit.coefficients[self._books].T
+            units = units + self._terms[: len(names)] * self._book_fit.coefficients[self._books].T
         return dict(zip(names, units, strict=True))
 
     def _start(self, view: View, terms: Terms) -> HedgeRegression:
@@ -87,8 +85,7 @@ class Mimic:
     def _gain(self, view: View, name: str) -> Floats:
         if name not in view.instruments:
             return np.zeros(len(self._members))
-        gain = -self._rates.today(view) if name == RATES else view.gain(name)
-        return or_zero(gain)
+        return -self._rates.today(view) if name == RATES else view.gain(name)
 
     def _proxies_quoted(self, view: View) -> bool:
         """A span waits for a proxy that is on holiday, but not for one that has stopped."""
