@@ -37,15 +37,11 @@ def write_returns(
 def write_corrected(
     terms: Floats, trades: Ints, pooled: Floats, own: Floats, share: Floats, held: Floats
 ) -> None:
-    """`held[1]` is the holdings `held[0]` with a `share` of the correction that was fitted."""
-    start, units = held[0], held[1]
+    """Turn the zeros of `held[1]` into `held[0]` with a `share` of the fitted correction."""
+    count = held.shape[1]
     for k in range(len(terms)):
-        line = units[trades[k]]
         for n in range(len(share)):
-            if k < len(units):
-                line[n] = terms[k, n] * (pooled[k] + own[n, k])
-            else:
-                line[n] += terms[k, n] * pooled[k]
-    for k in range(len(units)):
+            held[1, trades[k], n] += terms[k, n] * (pooled[k] + (own[n, k] if k < count else 0.0))
+    for k in range(count):
         for n in range(len(share)):
-            units[k, n] = start[k, n] + share[n] * units[k, n]
+            held[1, k, n] = held[0, k, n] + share[n] * held[1, k, n]

@@ -70,7 +70,7 @@ def _fit(rows: _Rows, edges: Ints, patience: int, places: Ints, room: _Room) -> 
         for n in range(len(seen) - 1):
             listed[peers[n]] = n
             peers[n + 1] = peers[n] + (seen[n] >= 0 and day[today[0]] - day[seen[n]] <= patience)
-        total, count = peers[-1], 0
+        total, count = peers[-1], np.int64(0)  # A plain 0 would compile `_solve` twice.
         for side in range(2):
             for k in range(total):
                 n = listed[total - 1 - k if side else k]
@@ -83,7 +83,7 @@ def _fit(rows: _Rows, edges: Ints, patience: int, places: Ints, room: _Room) -> 
                 for at in range(terms):
                     room.systems[at, count] = sums[0, before, at] + sums[1, after, at]
                 listed[count], count = row, count + 1
-        _solve(room.systems, size, count)
+        _solve(room.systems, size, int(count))
         for k in range(count):
             row, right = listed[k], terms - 1
             found[row] = 0.0
