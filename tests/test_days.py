@@ -1,6 +1,7 @@
 """The searches of `Days` against plain loops."""
 
 import numpy as np
+import pandas as pd
 from hypothesis import given, strategies as st
 
 from backtest.days import Days, merged
@@ -38,3 +39,12 @@ def test_the_last_flagged_row_is_of_the_same_series(calendars):
 def test_merged_calendars_have_each_date_once(calendars):
     found = merged(*(dates(list(own)) for own in calendars))
     assert found.astype(int).tolist() == sorted(set().union(*calendars))
+
+
+@given(CALENDARS)
+def test_sums_start_again_with_each_series_and_pass_over_nan(calendars):
+    days = Days.of([dates(sorted(own)) for own in calendars])
+    whole = days.dates.astype(np.int64)
+    for values in (whole, whole > 3, np.where(whole % 3, whole / 4, np.nan)):
+        plain = pd.Series(values).groupby(days.series).cumsum().to_numpy()
+        np.testing.assert_array_equal(days.cumsum(values), plain, strict=True)

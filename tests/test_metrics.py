@@ -87,3 +87,12 @@ def test_a_year_is_the_calendars_whatever_its_rows(frequency):
     moves = np.random.default_rng(0).normal(0, 0.2 * (10 / len(dates)) ** 0.5, len(position))
     risky = metrics.performance(line, moves, np.zeros(count))
     assert risky["annual_volatility"].mean() == pytest.approx(0.2, rel=0.012)
+
+
+def test_a_gap_is_a_holiday_only_where_the_position_is_quoted_daily():
+    weekdays = [0, 1, 2, 3, 8], [0, 1, 6], [0], [0, 1, 2, 12]
+    dates = np.busday_offset("2024-01-01", np.concatenate(weekdays))
+    position = np.repeat(range(4), [len(own) for own in weekdays])
+    found = metrics.Timeline(position, dates, np.ones(len(dates), bool)).days
+    week = 5 * 252 / 261
+    assert found == pytest.approx([0, 1, 1, 1, 1, 0, 1, week, 0, 0, 1, 1, 2 * week])

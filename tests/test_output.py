@@ -5,12 +5,17 @@ import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import nullcontext
+from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import backtest as bt
 from backtest import InputError
+from backtest.engine.parts import Words, as_frame
+from backtest.engine.writing import Writer
 from backtest.locks import LOCK, reads_folder
 from backtest.models.threads import thread_limit
 from backtest.output import MANIFEST, staged_folder, write_csv
@@ -188,6 +193,29 @@ def test_a_run_saved_as_it_goes_is_the_one_saved_afterwards(large, command, tmp_
     assert len(tables) == 7
     for name in tables:
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "after" / name).read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:.*infer_string")
+@pytest.mark.parametrize("typed_text", [True, False], ids=["pandas 3", "pandas 2"])
+def test_columns_are_saved_as_the_frame_that_they_stand_for(tmp_path, typed_text):
+    names = [f"b{typed_text}", "a", "a"]
+
+    def part(*rows):
+        rows = np.array(rows, int)
+        return {
+            "text": Words.of(names, rows, category=False),
+            "used": Words.of(names, rows).only_used(),
+            "gaps": Words(rows - 1, ("z", names[0])),
+            "number": np.where(rows == 1, np.nan, rows),
+        }
+
+    with pd.option_context("future.infer_string", typed_text):
+        with Writer(nullcontext(tmp_path)) as writer:
+            writer.finish({"table": [part, partial(part, 1, 2), partial(part, 0)]})
+        saved, whole = pd.read_parquet(tmp_path / "table.parquet"), as_frame(part(1, 2, 0))
+    assert saved["text"].tolist() == saved["used"].tolist() == ["a", "a", names[0]]
+    assert saved["gaps"].tolist() == ["z", names[0], np.nan]
+    pd.testing.assert_frame_equal(saved, whole)
 
 
 @pytest.mark.parametrize("fault", ["strategy", "disk"])

@@ -76,11 +76,7 @@ class _Table:
 
     def write(self, part: Columns | pd.DataFrame) -> None:
         if self._file is None:
-            schema = pa.Schema.from_pandas(as_frame(part), preserve_index=False)
-            for place, own in enumerate(schema):
-                if pa.types.is_dictionary(own.type):
-                    wide = pa.dictionary(pa.int32(), own.type.value_type, own.type.ordered)
-                    schema = schema.set(place, own.with_type(wide))
+            schema = _schema(part)
             # Dictionaries pay for names and dates, but only slow the writing of floats.
             repeated = [own.name for own in schema if not pa.types.is_floating(own.type)]
             self._file = parquet.ParquetWriter(
@@ -95,6 +91,19 @@ class _Table:
         self.thread.shutdown(cancel_futures=True)
         if self._file is not None:
             self._file.close()
+
+
+def _schema(part: Columns | pd.DataFrame) -> pa.Schema:
+    """One that later parts will fit too."""
+    schema = pa.Schema.from_pandas(as_frame(part), preserve_index=False)
+    for place, own in enumerate(schema):
+        coded = pa.types.is_dictionary(own.type)
+        kind = own.type.value_type if coded else own.type
+        if pa.types.is_null(kind) and isinstance(part[own.name], Words):
+            kind = pa.string()  # pandas 2 does not know text by its type.
+        kind = pa.dictionary(pa.int32(), kind, own.type.ordered) if coded else kind
+        schema = schema.set(place, own.with_type(kind))
+    return schema
 
 
 def _array(column: Any, kind: pa.DataType) -> pa.Array:

@@ -76,7 +76,7 @@ class Universe:
         self._quote_days = quotes
         for n in np.flatnonzero(self.is_straight):
             more = straight_dates(quotes, int(n), self._patience, self._spread_dates(int(n)))
-            priced[n] = np.union1d(priced[n], more)
+            priced[n] = merged(priced[n], more)
         self.terms = read_terms(market, bonds, [own[0] if len(own) else today for own in priced])
         face, puts = bonds["face"].to_numpy(float), [terms.put_dates for terms in self.terms]
         self.conversion = Conversion(self.terms, face, self.stocks, self.prices, product.stale_days)
@@ -107,9 +107,9 @@ class Universe:
         """The dates of the quotes that a straight bond with no prices is marked by."""
         dates = self.prices.days.dates[self.prices.days.rows(n)]
         if own := self.credit.get(self.credit_tickers[n]):
-            dates = np.union1d(dates, days_of(own["cds"]["date"]))
+            dates = merged(dates, days_of(own["cds"]["date"]))
         if self.product.spread_source == "flat":
-            dates = np.union1d(dates, days_of(self.market["rates"]["date"]))
+            dates = merged(dates, days_of(self.market["rates"]["date"]))
         return dates
 
     @cached_property
