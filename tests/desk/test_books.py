@@ -225,7 +225,8 @@ def test_orders_spare_only_the_fields_that_no_one_can_read(early, monkeypatch):
     held = pd.DataFrame({"instrument": ["SIM02-CB"], "quantity": [1e6]})
     whole = bt.orders(early, held, Own)
     assert all(values[1] > -1 for values in read[-1])
-    monkeypatch.delattr("backtest.products.convertible.assemble._appraised")
+    for appraisal in ("assemble.fair_prices", "implied_volatility.of_quotes"):
+        monkeypatch.setattr(f"backtest.products.convertible.{appraisal}", pytest.fail)
     spared = bt.orders(early, held, "bs-delta")
     for table in ("orders", "risk", "stress", "replayed", "value_at_risk"):
         assert getattr(spared, table).equals(getattr(whole, table))

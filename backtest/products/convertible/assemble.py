@@ -130,7 +130,7 @@ def _book(
     fields = _fields(universe, opening, valued, settled, kept)
     if fair is not None:
         fields["fair_price"] = Field(fair[kept])
-        fields["implied_volatility"] = Field(np.empty(len(days)), event=True)
+        fields["implied_volatility"] = Field(np.full(len(days), np.nan), event=True)
     rates = rate_hedges(needs, valued, straight, life, kept)
     more = key_rate_fields(rates)
     if straight is not None:
