@@ -19,9 +19,9 @@ from backtest.models.convertible.state import BondState, ExchangeRate, Issuer
 # Each risk's input, and a slope of the price in that input that counts as small.
 _BUMPS = {"vega": (given.VOLATILITY, 5.0), "cr01": (given.HAZARD, 10.0), "rho": (given.SHIFT, 10.0)}
 RISKS = tuple(_BUMPS)
-_SHORT, _WIDE = 0.01, 75
-"""Multiples of the plain solver's step."""
-_DISAGREE = 0.02
+_SHORT, _WIDE, _WIDEST = 0.01, 40, 75
+"""Multiples of the plain solver's step. The last is for the models that are not smooth."""
+_DISAGREE = 0.015
 """The share of a slope by which the two meshes may differ."""
 
 
@@ -167,7 +167,7 @@ def bumped_risk(risk: str, pricer: Pricer, rows: Rows, solve: Solve, solved: Flo
         slope, apart = (solve(rows.changed(column, high)) - solved)[:, [0, 4]].T / (high - base)
         rough = np.abs(apart) > _DISAGREE * (np.abs(slope) + scale)
     if rough.any():
-        own, wide = rows.take(rough), _WIDE * size[rough]
+        own, wide = rows.take(rough), (_WIDE if pricer.smooth else _WIDEST) * size[rough]
         low, high = base[rough] - wide, base[rough] + wide
         low = np.maximum(low, 0.0) if risk == "cr01" else low
         solve = solve if rough.all() else pricer.on_mesh_of(own)
