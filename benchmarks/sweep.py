@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import Figure, show
+from benchmarks.common import Figure, ranged, show
 from benchmarks.scale_tools import chinese_market, command
 
 
@@ -27,7 +27,9 @@ def measure(bonds: int | None = None, cells: int = 100) -> list[Figure]:
 
         command("run", chinese_market(folder / "few", 3), "--out", folder / "warm", "--no-report")
         run = command("run", market, "--out", folder / "run", "--no-report")
-        cold, one, two = sweep("cold", 2), sweep("one", 1), sweep("two", 2)
+        cold = sweep("cold", 2)
+        ones, twos = np.array([(sweep(f"one-{n}", 1), sweep(f"two-{n}", 2)) for n in range(3)]).T
+    gain = float(np.median(ones / twos))
     return [
         Figure(
             f"Cold sweep of {cells} cells of min-variance",
@@ -39,11 +41,12 @@ def measure(bonds: int | None = None, cells: int = 100) -> list[Figure]:
         ),
         Figure(
             "Two workers against one",
-            one / two,
+            gain,
             "times as fast",
             "at least 1.7",
-            one / two >= 1.7,
-            f"{two:.1f} s against {one:.1f} s for that sweep, with the risks cached",
+            gain >= 1.7,
+            f"{ranged(ones / twos)}; {np.median(twos):.1f} s against {np.median(ones):.1f} s for "
+            "that sweep, with the risks cached",
         ),
     ]
 
