@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 # Vendors' data is not part of the project. docs/findings.md says how to lay it out.
 REAL_DATA = Path(os.environ.get("BACKTEST_REAL_DATA") or Path(__file__).parents[2] / "shared")
 MARKETS = REAL_DATA.resolve() / "markets"
+Timed = Callable[[], float]
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,16 @@ class Figure:
     detail: str
 
 
+def wall_seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall time of `repeats` calls, after one that warms the caches."""
     work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(wall_seconds(work) for _ in range(repeats))
 
 
 def show(figures: Iterable[Figure]) -> None:
@@ -41,6 +45,13 @@ def show(figures: Iterable[Figure]) -> None:
         print(f"    {figure.detail}", flush=True)
 
 
-def ranged(ratios: Iterable[float]) -> str:
-    found = sorted(ratios)
-    return f"{found[0]:.3g} to {found[-1]:.3g} over {len(found)} runs"
+def ratio(name: str, top: Timed, bottom: Timed, target: float, runs: int = 3) -> Figure:
+    """The median of `top` seconds over `bottom`. A negative `target` is a bound from above."""
+    seconds = np.array([(top(), bottom()) for _ in range(runs)])
+    ratios, (above, below) = seconds[:, 0] / seconds[:, 1], np.median(seconds, axis=0)
+    middle = float(np.median(ratios))
+    bound = f"at least {target:g}" if target > 0 else f"at most {-target:g}"
+    met = middle >= target if target > 0 else middle <= -target
+    spread = f"{ratios.min():.3g} to {ratios.max():.3g} over {runs} runs"
+    detail = f"{spread}; {above:,.2f} s over {below:,.2f} s"
+    return Figure(name, middle, "times", bound, met, detail)

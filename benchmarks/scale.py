@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 import backtest as bt
-from benchmarks.common import Figure, show
+from benchmarks.common import Figure, ratio, show
 from benchmarks.scale_tools import chinese_market, command
-from benchmarks.waiting import SIMULATED, ratio
+from benchmarks.waiting import SIMULATED
 
 _COUNT_COMPILED = """
 import sys, time

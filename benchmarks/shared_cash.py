@@ -4,15 +4,15 @@ Both start from arrays of prices and weights, pay 5 bp a trade, and end with the
 Ours is the whole of `bt.fund`, which also checks margin and makes the fund's table and summary.
 """
 
-import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import backtest as bt
 from backtest.tools import Book, Days, Instrument, Kind, Life
-from benchmarks.common import Figure, ranged, show
+from benchmarks.common import Figure, ratio, show, wall_seconds
 from benchmarks.engine import HALF_SPREAD, orders
 
 CAPITAL = 1e8
@@ -54,19 +54,9 @@ def with_vectorbt() -> np.ndarray:
 
 def measure(runs: int = 7) -> list[Figure]:
     gap = np.abs(ours() - with_vectorbt()).max()
-    times = np.zeros((runs, 2))
-    for run in range(runs):
-        for side, work in enumerate((ours, with_vectorbt)):
-            start = time.perf_counter()
-            work()
-            times[run, side] = time.perf_counter() - start
-    speed, (own, peer) = times[:, 1] / times[:, 0], np.median(times, axis=0)
-    detail = f"{ranged(speed)}; {own:.2f} s against {peer:.2f} s for {len(PRICES):,} dates"
-    middle = float(np.median(speed))
+    peer, own = (partial(wall_seconds, work) for work in (with_vectorbt, ours))
     return [
-        Figure(
-            "A fund against vectorbt", middle, "times as fast", "at least 1", middle >= 1, detail
-        ),
+        ratio(f"vectorbt over a fund, for {len(PRICES):,} dates", peer, own, 1, runs),
         Figure("Its NAV against vectorbt's", gap, "apart", "under 0.01", gap < 0.01, "on any date"),
     ]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import Figure, ranged, show
+from benchmarks.common import Figure, ratio, show
 from benchmarks.scale_tools import chinese_market, command
 
 
@@ -20,16 +20,16 @@ def measure(bonds: int | None = None, cells: int = 100) -> list[Figure]:
         market, cache = chinese_market(folder / "market", bonds), folder / "cache"
         half_lives = ",".join(f"{days:.6g}" for days in np.geomspace(10, 500, cells))
 
-        def sweep(name: str, workers: int) -> float:
+        def sweep(workers: int) -> float:
             grid = "--strategy", "min-variance", "--grid", f"half_life={half_lives}"
-            where = "--out", folder / name, "--workers", workers, "--no-report"
+            out = Path(tempfile.mkdtemp(dir=folder), "sweep")
+            where = "--out", out, "--workers", workers, "--no-report"
             return command("sweep", market, *grid, *where, cache=cache).seconds
 
         command("run", chinese_market(folder / "few", 3), "--out", folder / "warm", "--no-report")
         run = command("run", market, "--out", folder / "run", "--no-report")
-        cold = sweep("cold", 2)
-        ones, twos = np.array([(sweep(f"one-{n}", 1), sweep(f"two-{n}", 2)) for n in range(3)]).T
-    gain = float(np.median(ones / twos))
+        cold = sweep(2)
+        gain = ratio("One worker over two, risks cached", lambda: sweep(1), lambda: sweep(2), 1.7)
     return [
         Figure(
             f"Cold sweep of {cells} cells of min-variance",
@@ -39,15 +39,7 @@ def measure(bonds: int | None = None, cells: int = 100) -> list[Figure]:
             cold / run.seconds <= 5,
             f"{cold:.1f} s on two workers, against {run.seconds:.1f} s",
         ),
-        Figure(
-            "Two workers against one",
-            gain,
-            "times as fast",
-            "at least 1.7",
-            gain >= 1.7,
-            f"{ranged(ones / twos)}; {np.median(twos):.1f} s against {np.median(ones):.1f} s for "
-            "that sweep, with the risks cached",
-        ),
+        gain,
     ]
 
 

@@ -10,21 +10,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import QuantLib as ql
 
 import backtest as bt
-from benchmarks.common import MARKETS, Figure, ranged, show
+from benchmarks.common import MARKETS, Figure, ratio, show
 from benchmarks.scale_tools import chinese_market, command
 
-STEPS, SAMPLE, RUNS = 800, 1500, 3
+STEPS, SAMPLE = 800, 1500
 CHINA, SIMULATED = MARKETS / "cn-convertibles", Path(__file__).parents[1] / "data" / "sample"
-Timed = Callable[[], float]
 
 
 def quantlib_seconds(market: bt.Market) -> float:
@@ -61,17 +58,6 @@ def quantlib_seconds(market: bt.Market) -> float:
         bond.NPV()
         total += time.perf_counter() - start
     return total / SAMPLE
-
-
-def ratio(name: str, top: Timed, bottom: Timed, target: float, runs: int = RUNS) -> Figure:
-    """The median of `top` seconds over `bottom`. A negative `target` is a bound from above."""
-    seconds = np.array([(top(), bottom()) for _ in range(runs)])
-    ratios, (above, below) = seconds[:, 0] / seconds[:, 1], np.median(seconds, axis=0)
-    middle = float(np.median(ratios))
-    bound = f"at least {target:g}" if target > 0 else f"at most {-target:g}"
-    met = middle >= target if target > 0 else middle <= -target
-    detail = f"{ranged(ratios)}; {above:,.2f} s over {below:,.2f} s"
-    return Figure(name, middle, "times", bound, met, detail)
 
 
 def run(market: Path, folder: Path, *more: object, cache: Path | None = None) -> float:
